@@ -1,13 +1,11 @@
 import json
-import os
-import subprocess
-import sys
 from pathlib import Path
 from typing import Annotated, Literal
 
 import numpy as np
 import pytest
 from families import play, shop
+from installing import install
 
 import semibwk
 from semibwk import PluginError
@@ -110,21 +108,6 @@ def test_options_are_converted_by_their_annotations():
     for bad in ({"a": "nan"}, {"b": "maybe"}, {"c": "1,x"}, {"d": 1.5}, {"d": True}):
         with pytest.raises(semibwk.SemiBwKError, match=f"learner 'x': {next(iter(bad))} must be"):
             plugin.check(bad)
-
-
-def install(target, *packages):
-    """Install with pip into a folder of its own, and return a function that runs a module beside it."""
-    pip = [sys.executable, "-m", "pip", "install", "-q", "--no-deps", "--no-build-isolation", "--no-index"]
-    subprocess.run([*pip, "--target", target, *packages], check=True, capture_output=True)
-
-    def run(module, *arguments, code=0):
-        command = [sys.executable, "-m", module, *arguments]
-        env = os.environ | {"PYTHONPATH": str(target)}
-        result = subprocess.run(command, env=env, cwd=target.parent, capture_output=True, text=True)
-        assert result.returncode == code, result.stdout + result.stderr
-        return result
-
-    return run
 
 
 def test_new_plugins_install_pass_their_tests_and_are_listed(sim, tmp_path, monkeypatch):
