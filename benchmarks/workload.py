@@ -8,6 +8,7 @@ import time
 import numpy as np
 
 import semibwk
+from semibwk.adtech import Bidder
 
 
 def hardware():
@@ -51,5 +52,32 @@ class Workload:
             consumption = np.ascontiguousarray(self.rng.random(costs.shape) < costs, dtype=float)
             drawn = time.perf_counter()
             agent.observe_array(decision.id, rewards, consumption)
+            seconds.append(time.perf_counter() - drawn + decided - start)
+        return seconds
+
+
+class Keywords:
+    """A buyer with 10 bids for each keyword, one auction of each in a round, and an eighth of all prices to spend."""
+
+    def __init__(self, size, horizon=20_000):
+        self.names, self.rng = [f"k{at}" for at in range(size // 10)], np.random.default_rng(0)
+        self.dearest = self.rng.uniform(0.5, 1, len(self.names))
+        self.click_rates = self.rng.uniform(0.05, 0.5, len(self.names))
+        self.arguments = (self.names, np.arange(1, 11) / 10, horizon * self.dearest.sum() / 2 / 8, horizon)
+        self.polytope = Bidder(*self.arguments).agent.problem.polytope
+
+    def play(self, bidder, rounds):
+        """Return the seconds of each round, without those of drawing its outcome."""
+        seconds = []
+        for _ in range(rounds):
+            start = time.perf_counter()
+            offer = bidder.decide()
+            decided = time.perf_counter()
+            prices = self.dearest * self.rng.random(len(self.names))
+            clicks = 1.0 * (self.rng.random(len(self.names)) < self.click_rates)
+            auctions = zip(self.names, prices.tolist(), clicks.tolist(), strict=True)
+            wins = [(name, price, click) for name, price, click in auctions if price <= offer.get(name, -1.0)]
+            drawn = time.perf_counter()
+            bidder.observe(offer.id, wins)
             seconds.append(time.perf_counter() - drawn + decided - start)
         return seconds

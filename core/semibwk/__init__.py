@@ -14,11 +14,13 @@ from semibwk._errors import (
     SemiBwKWarning,
     StateError,
 )
+from semibwk._estimation import EstimatingLearner, Estimator, Outlook
 from semibwk._explain import Explanation
 from semibwk._hookspecs import hookimpl
 from semibwk._interfaces import Floats, Ints, Matrix, Mixture, Nesting, Polytope, Rounding, Solution, Solver
 from semibwk._kernel import kernel
-from semibwk._learning import Estimates, Feedback, Learner, Overlap, Setting, Situation
+from semibwk._ladders import Ladders
+from semibwk._learning import Estimates, Feedback, Forecast, Learner, Overlap, Setting, Situation
 from semibwk._problem import Problem
 from semibwk._registry import Plugin, learner, load_plugin, plugin, plugins, polytope, rounding, solver
 from semibwk._scenario import Market
@@ -26,8 +28,9 @@ from semibwk._scenario import Market
 __version__ = "0.1.0"
 
 __all__ = [
-    "Agent", "ClosedDecisionError", "Decision", "Estimates", "Explanation", "Feedback", "FeedbackError", "Floats",
-    "InfeasibleError", "Ints", "Learner", "Market", "Matrix", "Mixture", "Nesting", "Overlap", "Plugin", "PluginError",
-    "Polytope", "Problem", "Rounding", "SemiBwKError", "SemiBwKWarning", "Setting", "Situation", "Solution", "Solver",
-    "StateError", "hookimpl", "kernel", "learner", "load_plugin", "plugin", "plugins", "polytope", "rounding", "solver",
+    "Agent", "ClosedDecisionError", "Decision", "Estimates", "EstimatingLearner", "Estimator", "Explanation",
+    "Feedback", "FeedbackError", "Floats", "Forecast", "InfeasibleError", "Ints", "Ladders", "Learner", "Market",
+    "Matrix", "Mixture", "Nesting", "Outlook", "Overlap", "Plugin", "PluginError", "Polytope", "Problem", "Rounding",
+    "SemiBwKError", "SemiBwKWarning", "Setting", "Situation", "Solution", "Solver", "StateError", "hookimpl", "kernel",
+    "learner", "load_plugin", "plugin", "plugins", "polytope", "rounding", "solver",
 ]  # fmt: skip

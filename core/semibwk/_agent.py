@@ -3,32 +3,58 @@
 import os
 import threading
 import warnings
-from collections import OrderedDict
 from collections.abc import Iterable, Mapping
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
-from semibwk import _checks, _feedback, _handover
+from semibwk import _checks, _feedback, _registry, _statefile
+from semibwk._calendar import Calendar, read_traffic
+from semibwk._codec import encode
 from semibwk._decision import Decision
-from semibwk._errors import ClosedDecisionError, FeedbackError, SemiBwKError, SemiBwKWarning
+from semibwk._errors import FeedbackError, SemiBwKError, SemiBwKWarning, StateError
 from semibwk._explain import Explanation, explain
-from semibwk._interfaces import Floats, Ints, Matrix, Polytope, Rounding, Solver
-from semibwk._learning import Learner, Situation
-from semibwk._ledger import HELD, LEFT, SPENT, Ledger
+from semibwk._feedback import Report
+from semibwk._guard import Guard, Marks, read_mode
+from semibwk._interfaces import Floats, Matrix, Polytope, Rounding, Solver
+from semibwk._layout import Layout
+from semibwk._learning import Feedback, Learner, Situation
+from semibwk._ledger import Amounts, Ledger
+from semibwk._pacing import Pacer
 from semibwk._planner import Planner
-from semibwk._problem import Problem
-
-_NO_ROUND = -1
+from semibwk._problem import Problem, describe_problem, rebuild_problem
+from semibwk._rounds import NO_ROUND, Round, Rounds
 
 
 class Agent:
     """Plays a problem round by round. Any thread may call any method.
 
-    `learner`, `solver` and `rounding` are names or objects. A decision that is still open `expire_after` decisions
-    later is cancelled. `guard=False` is for budgets that something else enforces: the agent then paces, but reserves
-    and withholds nothing. `start_from` is an agent whose knowledge of atoms with the same names carries over.
+    Args:
+        problem: What is to be decided.
+        learner: A name, or an object that serves no other agent.
+        solver: A name or an object. "auto" takes the best that supports the polytope.
+        rounding: The same for the rounding scheme.
+        seed: Fixes every random choice.
+        expire_after: A decision that is still outstanding so many decisions later is cancelled.
+        guard: What an outstanding decision reserves. True: its worst case, so that no budget is ever overspent.
+            "likely": what it will very probably cost, so that a budget is seldom overspent, and by at most 2%.
+            False: nothing, for budgets that something else enforces.
+        start_from: An agent whose knowledge of atoms with the same names carries over. No money does.
+        traffic: A weight for each round of a period, in any unit. Budgets are spent in step with it.
+
+    Raises:
+        SemiBwKError: An argument is out of range, or a part is unknown or does not suit the polytope.
+
+    Example:
+        >>> import semibwk
+        >>> either = semibwk.polytope("uniform", atoms=["a", "b"], k=1)
+        >>> agent = Agent(semibwk.Problem(either, {"money": 50}, 100, max_consumption={"money": 1}), seed=0)
+        >>> decision = agent.decide()
+        >>> (atom,) = decision.atoms
+        >>> agent.observe(decision.id, rewards={atom: 1.0}, consumption={"money": {atom: 0.25}})
+        >>> agent.remaining
+        {'money': 49.75}
     """
 
     def __init__(
@@ -40,90 +66,127 @@ class Agent:
         rounding: str | Rounding = "auto",
         seed: int | None = None,
         expire_after: int | None = None,
-        guard: bool = True,
+        guard: bool | Literal["likely"] = True,
         start_from: "Agent | None" = None,
+        traffic: Iterable[float] | None = None,
     ) -> None:
         if not isinstance(problem, Problem):
             raise SemiBwKError(f"problem must be a semibwk.Problem, not {type(problem).__name__}")
-        self.problem = problem
-        self._guard = bool(guard)
-        self._expire_after = None if expire_after is None else _checks.count(expire_after, "expire_after")
+        mode = read_mode(guard)
         rng = np.random.default_rng(None if seed is None else _checks.count(seed, "seed", least=0, most=2**128))
-        self._planner = Planner(problem, learner, solver, rounding, rng)
-        self._ledger = Ledger(problem, self._guard)
+        lasting = np.array([name in problem.lasting for name in problem.resources], dtype=bool)
+
+        self.problem = problem
+        self.metadata: dict[str, Any] = {}
+        """Plain data of your own, which is saved and loaded with the agent."""
+        self._expire_after = None if expire_after is None else _checks.count(expire_after, "expire_after")
+        self._layout = Layout.of(problem)
+        self._calendar = Calendar(problem.horizon, None if traffic is None else read_traffic(traffic, problem.horizon))
+        self._rounds = Rounds(problem.atoms)
+        self._ledger = Ledger(self._fresh_budgets(), lasting)
+        self._pacer = Pacer(self._layout, self._calendar, self._rounds, self._ledger)
+        self._planner = Planner(self._layout, learner, solver, rounding, rng)
+        self._guard = Guard(mode, self._layout, self._ledger, self._planner.bases_only)
+        self._paused: Marks | None = None
         self._lock = threading.RLock()
         self._saving = threading.RLock()
-        self._open: OrderedDict[int, Decision] = OrderedDict()
-        self._pending = np.zeros(len(problem.atoms))
-        self._paused: NDArray[np.bool_] | None = None
-        self._first_id = self._next_id = 0
-        self._period = 0
-        self._horizon = self._rounds_left = problem.horizon
-        self._open_in_period = 0
-        self._helper: dict[str, Any] | None = None  # What a Bidder or Seller needs to wrap this agent again.
         if start_from is not None:
-            _handover.inherit(self, start_from)
+            self._inherit(start_from)
         if all(problem.budgets.values()) and self.done:
-            message = "no action's worst case fits the budgets, so nothing can be played: raise them"
-            warnings.warn(message, SemiBwKWarning, stacklevel=2)
+            _warn(self._guard.nothing_fits())
 
     @property
     def done(self) -> bool:
         """Whether the period's rounds are over, or what remains pays for no action's worst case."""
         with self._lock:
-            return self._rounds_left == 0 or (self._guard and self._ledger.pace(1)[1] and self._broke())
+            return self._calendar.rounds_left == 0 or self._guard.is_broke()
 
     @property
     def rounds_left(self) -> int:
         """How many more decisions this period has."""
-        return self._rounds_left
+        return self._calendar.rounds_left
 
     @property
     def remaining(self) -> dict[str, float]:
         """This period's budgets, less what was observed."""
-        with self._lock:
-            return self._ledger.named(LEFT)
+        return self._named(self._ledger.left)
 
     @property
     def reserved(self) -> dict[str, float]:
-        """The part of `remaining` that is held for the worst case of outstanding decisions."""
-        with self._lock:
-            return self._ledger.named(HELD)
+        """The part of `remaining` that the guard holds for outstanding decisions."""
+        return self._named(self._ledger.held)
 
     @property
     def spent(self) -> dict[str, float]:
         """All consumption that was booked, in all periods."""
-        with self._lock:
-            return self._ledger.named(SPENT)
+        return self._named(self._ledger.spent)
 
     @property
     def outstanding(self) -> tuple[Decision, ...]:
         """The decisions that are neither observed nor cancelled, oldest first."""
         with self._lock:
-            return tuple(self._open.values())
+            return tuple(round.decision for round in self._rounds.open.values())
+
+    @property
+    def paused(self) -> tuple[str, ...]:
+        """The atoms that are kept out of new decisions."""
+        marks = self._paused
+        return () if marks is None else tuple(self.problem.atoms[atom] for atom in np.flatnonzero(marks))
 
     def decide(self) -> Decision:
-        """Choose this round's atoms and reserve their worst case. Once `done`, return an empty decision with id -1."""
+        """Choose this round's atoms, and reserve what they may cost.
+
+        Returns:
+            The decision. Once `done`, it is empty, has the id -1, uses no round and needs no feedback.
+
+        Raises:
+            PluginError: The learner, solver or rounding scheme failed. The books are as they were.
+        """
         with self._lock:
-            if self._rounds_left == 0:
-                return self._nothing()
+            calendar, guard = self._calendar, self._guard
+            if calendar.rounds_left == 0:
+                return self._rounds.nothing(calendar.period).decision
             self._expire()
-            ledger, blocked = self._ledger, self._paused
-            pace, tight = ledger.pace(self._rounds_left + self._open_in_period)
-            if tight and self._guard:
-                if self._broke():
-                    return self._nothing()
-                dear = ledger.too_dear(count_held=True)
-                blocked = dear if blocked is None else dear | blocked
-            rounds = (self._next_id, self._horizon, self._rounds_left)
-            drawn = self._planner.choose(Situation(*rounds, ledger.scaled_budgets, pace, self._pending, blocked))
-            chosen = self._secure(drawn, blocked)
+            if guard.is_broke():
+                return self._rounds.nothing(calendar.period).decision
+
+            forecast = self._planner.forecast(calendar.period)
+            calendar.expect(None if forecast is None else forecast.traffic)
+            size = calendar.size
+            guard.prepare(forecast, size, len(self._rounds.open))
+            blocked = _either(guard.unaffordable(), self._paused)
+            situation = Situation(
+                round=self._rounds.next_id,
+                horizon=calendar.horizon,
+                rounds_left=calendar.rounds_left,
+                budgets=self._pacer.period_budgets,
+                pace=self._pacer.pace(guard.spendable(), forecast),
+                pending=self._rounds.pending,
+                blocked=blocked,
+                size=size,
+            )
+            drawn = self._planner.choose(situation)
+            if guard.may_starve():  # Before anything is held, in case warnings are raised as errors.
+                _warn(guard.starvation(drawn, self._pacer.uncommitted()))
+            chosen, held = guard.secure(drawn, blocked, self._planner.rng)
+
             chances = self._planner.x[chosen]
-            decision = Decision(self._next_id, chosen, chances, chosen is not drawn, self._period, self.problem.atoms)
-            self._next_id += 1
-            self._rounds_left -= 1
-            self._enter(decision)
+            trimmed = chosen is not drawn
+            decision = Decision(situation.round, chosen, chances, trimmed, calendar.period, self.problem.atoms)
+            round = Round(decision, chances, calendar.moment, calendar.given_size, size, held, guard.expected(chosen))
+            self._rounds.next_id += 1
+            calendar.rounds_left -= 1
+            self._rounds.enter(round)
             return decision
+
+    def decision(self, id: int) -> Decision:
+        """Return the outstanding decision with this id.
+
+        Raises:
+            FeedbackError: The id is unknown, or (as `ClosedDecisionError`) is not outstanding any more.
+        """
+        with self._lock:
+            return self._rounds.find(id, self._calendar.period).decision
 
     def observe(
         self,
@@ -132,87 +195,213 @@ class Agent:
         consumption: Mapping[str, Mapping[str, float]] | None = None,
         *,
         revealed: Iterable[str] = (),
+        trials: Mapping[str, float] | None = None,
     ) -> None:
         """Report a decision's outcome, once. An atom that was played or revealed but is left out counts as zero.
 
-        `revealed` lists atoms that were not played but whose outcome is known without bias. They cost nothing.
+        Args:
+            id: The decision's id.
+            rewards: `{atom: reward}`.
+            consumption: `{resource: {atom: amount}}`. An amount above its maximum is booked with a warning.
+            revealed: Atoms that were not played, but whose outcome is known without bias. They cost nothing.
+            trials: `{atom: count}`, where an outcome is a sum over trials. On a ladder, count the wins or sales.
+
+        Raises:
+            FeedbackError: An id, name or number is wrong. Nothing has changed, so the corrected call works.
+            ClosedDecisionError: The decision was already observed, was cancelled, or has expired.
         """
         with self._lock:
-            decision = self._find(id)
-            self._settle(decision, _feedback.from_names(self.problem, decision.indices, rewards, consumption, revealed))
+            round = self._rounds.find(id, self._calendar.period)
+            played = round.decision.indices
+            self._settle(round, _feedback.from_names(self._layout, played, rewards, consumption, revealed, trials))
 
     def observe_array(
-        self, id: int, rewards: ArrayLike, consumption: Matrix, *, revealed: ArrayLike | None = None
+        self,
+        id: int,
+        rewards: ArrayLike,
+        consumption: Matrix,
+        *,
+        revealed: ArrayLike | None = None,
+        trials: ArrayLike | None = None,
+        weights: ArrayLike | None = None,
     ) -> None:
-        """`observe` for hot loops. The shapes are (m,) and (resources, m), dense or sparse.
+        """`observe` for hot loops. Its m atoms are `decision.indices`, followed by the indices in `revealed`.
 
-        The m atoms are `decision.indices`, followed by the indices in `revealed`.
+        Args:
+            id: The decision's id.
+            rewards: Of shape (m,).
+            consumption: Of shape (resources, m), dense or SciPy sparse.
+            revealed: The indices of atoms that were not played, but whose outcome is known.
+            trials: Of shape (m,): how many trials each outcome sums.
+            weights: Of shape (m,): the trials' total weight, where they differ. One trial weighs at most 1.
+
+        Raises:
+            FeedbackError: As for `observe`, or a shape is wrong.
         """
         with self._lock:
-            decision = self._find(id)
-            report = _feedback.from_arrays(self.problem, decision.indices, rewards, consumption, revealed)
-            self._settle(decision, report)
+            round = self._rounds.find(id, self._calendar.period)
+            played = round.decision.indices
+            report = _feedback.from_arrays(self._layout, played, rewards, consumption, revealed, trials, weights)
+            self._settle(round, report)
+
+    def add_reward(self, id: int, rewards: Mapping[str, float]) -> None:
+        """Report rewards that came after a decision was observed. Each call adds to the earlier ones.
+
+        Args:
+            id: The decision's id.
+            rewards: `{atom: reward}`. A learner that cannot use late rewards gives a warning.
+
+        Raises:
+            FeedbackError: The decision was not observed, an atom was not played in it, or a reward is no number.
+        """
+        with self._lock:
+            played = self._rounds.played_in(id)
+            atoms, earned = _feedback.late_rewards(self._layout, played, rewards)
+            if not self._planner.add_rewards(atoms, earned):
+                _warn(f"{self._planner.name('learner')} has no add_rewards(), so it does not learn from late rewards")
+
+    def played(self, id: int) -> np.ndarray | None:
+        """Return the indices of the atoms that an observed decision played.
+
+        Returns:
+            The indices, or None once 1,000 later decisions, or 250,000 later plays, were observed.
+
+        Raises:
+            FeedbackError: The id is unknown, or the decision was not observed.
+        """
+        with self._lock:
+            return self._rounds.played_in(id)
 
     def cancel(self, id: int) -> None:
-        """Release a decision that was not carried out. Nothing is learned, and its round stays used."""
+        """Release a decision that was not carried out. Nothing is learned, and its round stays used.
+
+        Raises:
+            FeedbackError: The id is unknown, or (as `ClosedDecisionError`) is not outstanding any more.
+        """
         with self._lock:
-            self._close(self._find(id))
+            self._close(self._rounds.find(id, self._calendar.period))
 
     def warm_start(
         self,
         atoms: Iterable[str],
         rewards: Mapping[str, float] | None = None,
         consumption: Mapping[str, Mapping[str, float]] | None = None,
+        *,
+        trials: Mapping[str, float] | None = None,
+        weights: Mapping[str, float] | None = None,
+        rounds: float = 1.0,
     ) -> None:
-        """Learn from one past round in which `atoms` were played. It uses no budget and no round."""
-        report = _feedback.from_names(self.problem, np.zeros(0, np.int64), rewards, consumption, atoms)
-        earned, used, excess = _feedback.scale(self.problem, report, len(report.atoms))
+        """Learn from past rounds. This uses no budget and no round.
+
+        Args:
+            atoms: The atoms that were played or revealed in each of those rounds.
+            rewards: `{atom: reward}`, in total over the rounds.
+            consumption: `{resource: {atom: amount}}`, in total.
+            trials: `{atom: count}`, in total.
+            weights: `{atom: the total weight of those trials}`.
+            rounds: How many rounds the totals cover.
+
+        Raises:
+            FeedbackError: A name or number is wrong. Nothing has changed.
+        """
+        rounds = _checks.amount(rounds, "rounds", error=FeedbackError)
+        if rounds < 1e-6:
+            raise FeedbackError("rounds must be more than 0: give the number of rounds that the totals cover")
+        none_played = np.zeros(0, np.int64)
+        totals = _feedback.from_names(self._layout, none_played, rewards, consumption, atoms, trials, weights)
+        report = totals.divided_by(rounds)
+        scaled = _feedback.scale(self._layout, report)
+        feedback = self._feedback_of(report, scaled, len(report.atoms))
+        feedback.rounds = rounds
         with self._lock:
-            self._planner.update(report.atoms, len(report.atoms), earned, used)
-        if excess:
-            warnings.warn(excess, SemiBwKWarning, stacklevel=2)
+            self._planner.update(feedback)
+        _warn(scaled.warning)
 
     def pause(self, atoms: str | Iterable[str]) -> None:
-        """Keep atoms out of new decisions."""
+        """Keep an atom, or several, out of new decisions.
+
+        Raises:
+            SemiBwKError: An atom is unknown.
+        """
         self._set_paused(atoms, True)
 
     def resume(self, atoms: str | Iterable[str]) -> None:
-        """Let paused atoms play again."""
+        """Let a paused atom, or several, play again.
+
+        Raises:
+            SemiBwKError: An atom is unknown.
+        """
         self._set_paused(atoms, False)
 
     def top_up(self, amounts: Mapping[str, float]) -> None:
-        """Add to this period's budgets."""
+        """Add `{resource: amount}` to this period's budgets.
+
+        Raises:
+            SemiBwKError: A resource is unknown, or an amount is negative or no number.
+        """
         with self._lock:
-            self._ledger.top_up(*self._by_resource(amounts, "top-up"))
+            self._ledger.top_up(self._read_amounts(amounts, "top-up"))
+            self._pacer.note_budgets()
 
     def charge(self, amounts: Mapping[str, float]) -> None:
-        """Book consumption that belongs to no outstanding decision, such as a notice that came after its expiry."""
-        with self._lock:
-            self._ledger.spend(*self._by_resource(amounts, "charge"), this_period=True)
+        """Book `{resource: amount}` that belongs to no outstanding decision, such as a notice after its expiry.
 
-    def new_period(self, budgets: Mapping[str, float] | None = None, horizon: int | None = None) -> None:
-        """Start the budgets and rounds afresh, and keep what was learned. Whatever is not given is the problem's.
-
-        Outstanding decisions can still be observed; they count against the period in which they were made.
+        Raises:
+            SemiBwKError: A resource is unknown, or an amount is negative or no number.
         """
-        fresh = np.array(list(self.problem.budgets.values()), dtype=float)
-        rows, amounts = self._by_resource(budgets, "budget")
-        fresh[rows] = amounts
-        rounds = self.problem.horizon if horizon is None else _checks.count(horizon, "horizon")
         with self._lock:
-            self._period += 1
-            self._open_in_period = 0
-            self._horizon = self._rounds_left = rounds
-            self._ledger.open_period(fresh)
+            self._ledger.spend(self._read_amounts(amounts, "charge"), self._calendar.period)
+
+    def new_period(
+        self,
+        budgets: Mapping[str, float] | None = None,
+        horizon: int | None = None,
+        *,
+        traffic: Iterable[float] | None = None,
+    ) -> None:
+        """Refill the budgets and start the rounds again. What was learned stays.
+
+        Outstanding decisions can still be observed. They count against the period in which they were made.
+
+        Args:
+            budgets: `{resource: amount}` for this period. Every budget that you leave out is refilled too, to the
+                problem's amount, unless it is lasting.
+            horizon: The rounds in this period, if not as many as in the problem.
+            traffic: New weights for the rounds, from this period on.
+
+        Raises:
+            SemiBwKError: A name or number is wrong, or a lasting budget is given: add to that with `top_up`.
+        """
+        fresh = self._fresh_budgets()
+        for name, amount in _checks.mapping(budgets, "a budget").items():
+            if name in self.problem.lasting:
+                raise SemiBwKError(f"the budget of {name!r} lasts over all periods: leave it out, or use top_up")
+            fresh[self._layout.resource_index.find(name)] = _checks.budget(amount, f"the budget of {name!r}")
+        rounds = self.problem.horizon if horizon is None else _checks.count(horizon, "horizon")
+        sizes = None if traffic is None else read_traffic(traffic, rounds)
+        with self._lock:
+            self._ledger.open_period(fresh, unsettled={decision.period for decision in self.outstanding})
+            self._calendar.open_period(rounds, sizes)
+            self._rounds.open_period()
+            self._pacer.note_budgets()
 
     def explain(self) -> Explanation:
         """Return the estimates for each atom, the latest plan and the shadow prices. This changes nothing."""
         with self._lock:
-            return explain(self.problem, self._planner)
+            return explain(self._layout, self._planner.x, self._planner.prices, self._planner.estimates())
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the whole state. The file is replaced in one step, and is on disk when the call returns."""
-        _handover.save(self, path)
+        """Write the whole state. The file is replaced in one step, and is on disk when the call returns.
+
+        Raises:
+            StateError: The file cannot be written, or the learner or `metadata` is not plain data.
+        """
+        # Saves queue up, so an older state never replaces a newer one. Decisions wait only for the snapshot.
+        with self._saving:
+            fixed = encode({"atoms": list(self.problem.atoms), "problem": describe_problem(self.problem)})
+            with self._lock:
+                snapshot = self._snapshot()
+            _statefile.write(path, fixed | snapshot)
 
     @classmethod
     def load(
@@ -224,88 +413,148 @@ class Agent:
         solver: Solver | None = None,
         rounding: Rounding | None = None,
     ) -> Self:
-        """Restore a saved agent. Pass again, newly built, any part that a name and plain data cannot describe."""
+        """Restore a saved agent. Pass again, newly built, any part that a name and plain data cannot describe.
+
+        Raises:
+            StateError: The file is missing, damaged, foreign or newer, or needs a part that was not passed.
+        """
+        state = _statefile.read(path)
         parts = {"polytope": polytope, "learner": learner, "solver": solver, "rounding": rounding}
-        return _handover.load(cls, path, parts)
+        try:
+            return cls._from_state(state, {kind: part for kind, part in parts.items() if part is not None})
+        except SemiBwKError as error:
+            raise StateError(f"cannot load {path}: {error}") from error
+        except (KeyError, TypeError, ValueError, IndexError) as error:
+            raise StateError(f"{path} is damaged ({error!r}): restore it from a copy") from error
 
-    def _nothing(self) -> Decision:
-        return Decision(_NO_ROUND, np.zeros(0, np.int64), np.zeros(0), False, -1, self.problem.atoms)
+    def _snapshot(self) -> dict[str, Any]:
+        state = {
+            "metadata": self.metadata,
+            "options": {"guard": self._guard.mode, "expire_after": self._expire_after},
+            "paused": self._paused,
+            "planner": self._planner.get_state(),
+            "calendar": self._calendar.get_state(),
+            "ledger": self._ledger.get_state(),
+            "guard": self._guard.get_state(),
+            "rounds": self._rounds.get_state(),
+        }
+        try:
+            return {"parts": self._planner.describe_parts(), **encode(state)}
+        except TypeError as error:
+            raise StateError(f"the agent's metadata cannot be saved: {error}") from None
 
-    def _broke(self) -> bool:
-        dear = self._ledger.too_dear(count_held=False)
-        if self._planner.bases_only:
-            return not self._ledger.covers(self._ledger.thriftiest(dear))
-        return bool(dear.all())
+    @classmethod
+    def _from_state(cls, state: dict[str, Any], passed_in: dict[str, Any]) -> Self:
+        def part(kind: str, *arguments: object) -> Any:
+            return passed_in[kind] if kind in passed_in else _registry.rebuild(kind, state["parts"][kind], *arguments)
 
-    def _secure(self, drawn: Ints, blocked: NDArray[np.bool_] | None) -> Ints:
-        """Return as much of a drawn set as may be played, with its worst case held."""
+        polytope = part("polytope")
+        if list(polytope.atoms) != state["atoms"]:
+            raise SemiBwKError("the polytope must have the atoms that were saved, in the same order")
+        problem = rebuild_problem(polytope, state["problem"])
+        solver, rounding = part("solver", polytope), part("rounding", polytope)
+        agent = cls(problem, part("learner"), solver=solver, rounding=rounding, **state["options"])
+        agent._planner.restore_parts(state["parts"], set(passed_in))
+        agent._restore(state)
+        return agent
 
-        def admit(atoms: Ints) -> bool:
-            return (blocked is None or not blocked[atoms].any()) and (not self._guard or self._ledger.hold(atoms))
+    def _restore(self, state: dict[str, Any]) -> None:
+        self.metadata = state["metadata"]
+        self._paused = state["paused"]
+        self._planner.set_state(state["planner"])
+        self._calendar.set_state(state["calendar"])
+        self._ledger.set_state(state["ledger"])
+        self._guard.set_state(state["guard"])
+        self._rounds.set_state(state["rounds"])
+        self._pacer.note_budgets()
+        # Counted anew, in case the file was written from a signal handler in the middle of a call.
+        rounds = self._rounds.open.values()
+        self._ledger.hold_only((round.held, round.decision.period) for round in rounds if round.held is not None)
 
-        if admit(drawn):
-            return drawn
-        if self._planner.bases_only:
-            other = self._ledger.thriftiest(blocked)
-            return other if admit(other) else np.zeros(0, np.int64)
-        shuffled = self._planner.rng.permutation(drawn)
-        return np.sort(shuffled[[admit(shuffled[at : at + 1]) for at in range(len(shuffled))]])
+    def _inherit(self, source: "Agent") -> None:
+        if not isinstance(source, Agent):
+            raise SemiBwKError(f"start_from must be an Agent, not {type(source).__name__}")
+        with source._lock:
+            self._planner.inherit(source._planner)
+            self._rounds.continue_from(source._rounds)
+            self.pause(set(source.paused) & set(self.problem.atoms))
 
-    def _enter(self, decision: Decision) -> None:
-        self._open[decision.id] = decision
-        self._pending[decision.indices] += 1.0
-        self._open_in_period += decision._period == self._period
-
-    def _find(self, id: int) -> Decision:
-        if isinstance(id, bool) or not isinstance(id, (int, np.integer)):
-            raise FeedbackError(f"a decision's id is a whole number, not {id!r}: pass decision.id")
-        if id in self._open:
-            return self._open[id]
-        if id == _NO_ROUND:
-            return self._nothing()
-        if self._first_id <= id < self._next_id:
-            raise ClosedDecisionError(f"decision {id} was already observed, was cancelled, or has expired")
-        if 0 <= id < self._first_id:
-            raise FeedbackError(f"decision {id} belongs to the agent that this one started from: report it there")
-        raise FeedbackError(f"unknown decision id {id}: pass the id that decide() returned")
-
-    def _close(self, decision: Decision) -> None:
-        if self._open.pop(decision.id, None) is None:
+    def _settle(self, round: Round, report: Report) -> None:
+        decision = round.decision
+        played = len(decision.indices)
+        scaled = _feedback.scale(self._layout, report)
+        used = report.used_by_first(played)
+        # The money comes first, so that it is counted even after an interrupt, a learner's fault or a raised warning.
+        left = self._ledger.spend(used, decision.period)
+        self._close(round)
+        if decision.id == NO_ROUND:
             return
-        self._pending[decision.indices] -= 1.0
-        if decision._period == self._period:
-            self._open_in_period -= 1
-            if self._guard:
-                self._ledger.release(decision.indices, last=self._open_in_period == 0)
+        self._rounds.remember(decision.id, decision.indices)
+        if round.expected is not None:
+            self._guard.learn(used, round.expected)
+        feedback = self._feedback_of(report, scaled, played)
+        feedback.size = round.given_size
+        feedback.period = decision.period
+        feedback.moment = round.moment
+        feedback.remaining = left / self._layout.resource_scales
+        self._planner.update(feedback)
+        _warn(scaled.warning, depth=2)
+        if self._calendar.rounds_left:
+            _warn(self._guard.stranding(), depth=2)
+
+    def _feedback_of(self, report: Report, scaled: _feedback.Scaled, played: int) -> Feedback:
+        """Revealed atoms reach only a learner that asks for them."""
+        heard = len(report.atoms) if self._planner.uses_revealed else played
+        atoms = report.atoms[:heard].copy()
+        amounts = scaled.amounts
+        if heard < len(report.atoms):
+            amounts = amounts[: len(self._layout.entries_of(atoms))]
+        trials = None if report.trials is None else report.trials[:heard]
+        weights = None if report.weights is None else report.weights[:heard]
+        return Feedback(atoms, played, scaled.rewards[:heard], amounts, self._planner.pattern, trials, weights)
+
+    def _close(self, round: Round) -> None:
+        if round.decision.id == NO_ROUND:
+            return
+        self._rounds.close(round, self._calendar.period)
+        if round.held is not None and self._rounds.open:
+            self._ledger.release(round.held, round.decision.period)
+        elif round.held is not None:
+            self._ledger.release_all()
 
     def _expire(self) -> None:
-        while self._expire_after and self._open and next(iter(self._open)) < self._next_id - self._expire_after:
-            self._close(next(iter(self._open.values())))
-
-    def _settle(self, decision: Decision, report: _feedback.Report) -> None:
-        played = len(decision.indices)
-        heard = len(report.atoms) if self._planner.uses_revealed else played
-        earned, used, excess = _feedback.scale(self.problem, report, heard)
-        rows, amounts = report.rows, report.amounts
-        if played < len(report.atoms):
-            amounts = amounts * (report.columns < played)
-        # The money comes first, so that it is counted even after an interrupt, a learner's fault or a raised warning.
-        self._ledger.spend(rows, amounts, this_period=decision._period == self._period)
-        self._close(decision)
-        if decision.id != _NO_ROUND:
-            self._planner.update(report.atoms[:heard].copy(), played, earned, used)
-        if excess:
-            warnings.warn(excess, SemiBwKWarning, stacklevel=3)
+        rounds = self._rounds
+        while self._expire_after and rounds.open and next(iter(rounds.open)) < rounds.next_id - self._expire_after:
+            self._close(next(iter(rounds.open.values())))
 
     def _set_paused(self, atoms: str | Iterable[str], value: bool) -> None:
-        indices = [self.problem._atom(name) for name in _checks.names(atoms, "atoms")]
+        indices = [self._layout.atom_index.find(name) for name in _checks.names(atoms, "atoms")]
         with self._lock:
-            paused = np.zeros(len(self._pending), dtype=bool) if self._paused is None else self._paused.copy()
+            paused = np.zeros(len(self.problem.atoms), dtype=bool) if self._paused is None else self._paused.copy()
             paused[indices] = value
             self._paused = paused if paused.any() else None
 
-    def _by_resource(self, amounts: object, what: str) -> tuple[Ints, Floats]:
+    def _fresh_budgets(self) -> Floats:
+        return np.array(list(self.problem.budgets.values()), dtype=float)
+
+    def _named(self, account: Floats) -> dict[str, float]:
+        with self._lock:
+            return dict(zip(self.problem.resources, account.tolist(), strict=True))
+
+    def _read_amounts(self, amounts: object, what: str) -> Amounts:
         given = _checks.mapping(amounts, f"a {what}")
-        rows = [self.problem._resource(name) for name in given]
+        rows = [self._layout.resource_index.find(name) for name in given]
         values = [_checks.amount(value, f"the {what} of {name!r}") for name, value in given.items()]
-        return np.array(rows, dtype=np.int64), np.array(values, dtype=float)
+        return Amounts(np.array(rows, dtype=np.int64), np.array(values, dtype=float))
+
+
+def _either(one: Marks | None, other: Marks | None) -> Marks | None:
+    if one is None or other is None:
+        return other if one is None else one
+    return one | other
+
+
+def _warn(message: str | None, depth: int = 1) -> None:
+    """Warn at the user's line, which is `depth` calls above the caller."""
+    if message is not None:
+        warnings.warn(message, SemiBwKWarning, stacklevel=2 + depth)

@@ -1,13 +1,16 @@
 """Checks of numbers and mappings at the point where a user hands them in."""
 
+import math
 import numbers
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from semibwk._errors import SemiBwKError
+from semibwk._errors import SemiBwKError, unknown
+from semibwk._kernel import kernel
 
 LARGEST = 1e100
 """Beyond this an amount counts as infinite, so that sums and squares never overflow."""
@@ -29,6 +32,24 @@ def amount(value: object, what: str, *, signed: bool = False, error: type[SemiBw
     if number < 0 and not signed:
         raise error(f"{what} must be 0 or more, not {value}")
     return number
+
+
+@kernel
+def all_finite_from(values: NDArray[np.float64], least: float) -> bool:
+    """Say whether every value is at least `least`, and counts as finite."""
+    usable = True
+    for value in values:
+        usable &= (value >= least) & (-LARGEST < value < LARGEST)
+    return usable
+
+
+def budget(value: object, what: str) -> float:
+    """Return an amount, or infinity for a budget without a limit."""
+    if value is None:
+        raise SemiBwKError(f"{what} must be a number, not None: for no limit, give math.inf")
+    if isinstance(value, _NUMBERS) and value == math.inf:
+        return math.inf
+    return amount(value, what)
 
 
 def count(value: object, what: str, *, least: int = 1, most: int = 10**15) -> int:
@@ -56,3 +77,16 @@ def names(value: object, what: str, *, error: type[SemiBwKError] = SemiBwKError)
         if not isinstance(name, str):
             raise error(f"{what} must be names (strings), not {name!r}")
     return listed
+
+
+class Index:
+    """The position of each name in a list, with a helpful error for one that is not there."""
+
+    def __init__(self, noun: str, listed: Iterable[str]) -> None:
+        self.noun = noun
+        self.positions = {name: position for position, name in enumerate(listed)}
+
+    def find(self, name: object, error: type[SemiBwKError] = SemiBwKError) -> int:
+        if not isinstance(name, str) or name not in self.positions:
+            raise error(unknown(self.noun, name, self.positions))
+        return self.positions[name]

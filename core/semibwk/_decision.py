@@ -6,7 +6,7 @@ from semibwk._interfaces import Floats, Ints
 class Decision:
     """A set of atoms to play. Names are looked up only when asked for, so the array form pays nothing for them."""
 
-    __slots__ = ("_chances", "_names", "_period", "id", "indices", "trimmed")
+    __slots__ = ("_chances", "_names", "id", "indices", "period", "trimmed")
 
     def __init__(
         self, id: int, indices: Ints, chances: Floats, trimmed: bool, period: int, names: tuple[str, ...]
@@ -17,7 +17,10 @@ class Decision:
         """The positions of the atoms in `problem.atoms`, in rising order. Read-only."""
         self.trimmed = trimmed
         """Whether atoms were withheld after the draw, in which case `probabilities` are not exact."""
-        self._chances, self._period, self._names = chances, period, names
+        self.period = period
+        """How many calls of `new_period` came before it."""
+        self._chances = chances
+        self._names = names
         indices.setflags(write=False)
 
     @property

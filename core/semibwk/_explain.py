@@ -6,9 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from semibwk._interfaces import Floats
+from semibwk._layout import Layout
 from semibwk._learning import Estimates
-from semibwk._planner import Planner
-from semibwk._problem import Problem
 
 
 class Interval(NamedTuple):
@@ -34,29 +33,42 @@ class Explanation:
     """Each resource's shadow price: the reward that one more unit would bring. Empty where there is none."""
 
 
-def _intervals(means: Floats, errors: Floats, seen: Floats, floor: Floats | float, most: Floats) -> list[Interval]:
+def _intervals(means: Floats, errors: Floats, seen: Floats, floor: float, most: Floats) -> list[Interval]:
     low = np.where(seen > 0, np.maximum(means - 1.96 * errors, floor), 0.0)
     high = np.where(seen > 0, np.minimum(means + 1.96 * errors, np.maximum(most, means)), most)
     return list(map(Interval, means.tolist(), low.tolist(), high.tolist()))
 
 
-def explain(problem: Problem, planner: Planner) -> Explanation:
-    plan = {problem.atoms[atom]: min(float(planner.x[atom]), 1.0) for atom in np.flatnonzero(planner.x > 1e-9)}
-    explanation, prices = Explanation({}, {}, {}, plan, {}), planner.prices
-    if hasattr(planner.learner, "estimates"):
-        known: Estimates = planner.call("learner", "estimates")
-        prices = prices if known.prices is None else known.prices
-        explanation.observations.update(zip(problem.atoms, known.observations.tolist(), strict=True))
-        scale = problem._reward_scale
-        floor = np.where(known.rewards.min() < 0, -np.inf, 0.0)
-        rewards = (known.rewards * scale, known.reward_errors * scale, known.observations, floor, problem._max_reward)
-        explanation.rewards.update(zip(problem.atoms, _intervals(*rewards), strict=True))
-        scales, seen = problem._scales[problem._rows], known.observations[problem._owners]
-        uses = _intervals(known.consumption * scales, known.consumption_errors * scales, seen, 0.0, problem._worst)
-        explanation.consumption.update({name: {} for name in problem.resources})
-        for row, atom, interval in zip(problem._rows, problem._owners, uses, strict=True):
-            explanation.consumption[problem.resources[row]][problem.atoms[atom]] = interval
+def explain(layout: Layout, x: Floats, prices: Floats | None, known: Estimates | None) -> Explanation:
+    """Name and unscale the latest plan `x`, the solver's prices, and the learner's estimates."""
+    problem = layout.problem
+    plan = {problem.atoms[atom]: min(float(x[atom]), 1.0) for atom in np.flatnonzero(x > 1e-9)}
+    if known is not None and known.prices is not None:
+        prices = known.prices
+    named_prices = {}
     if prices is not None:
-        in_units = np.asarray(prices) * problem._reward_scale / problem._scales
-        explanation.prices.update(zip(problem.resources, in_units.tolist(), strict=True))
-    return explanation
+        in_units = np.asarray(prices) * layout.reward_scale / layout.resource_scales
+        named_prices = dict(zip(problem.resources, in_units.tolist(), strict=True))
+    if known is None:
+        return Explanation({}, {}, {}, plan, named_prices)
+    observations = dict(zip(problem.atoms, known.observations.tolist(), strict=True))
+    return Explanation(observations, _rewards(layout, known), _consumption(layout, known), plan, named_prices)
+
+
+def _rewards(layout: Layout, known: Estimates) -> dict[str, Interval]:
+    means = known.rewards * layout.reward_scale
+    errors = known.reward_errors * layout.reward_scale
+    floor = -np.inf if means.min() < 0 else 0.0
+    intervals = _intervals(means, errors, known.observations, floor, layout.problem.max_reward)
+    return dict(zip(layout.problem.atoms, intervals, strict=True))
+
+
+def _consumption(layout: Layout, known: Estimates) -> dict[str, dict[str, Interval]]:
+    problem = layout.problem
+    scales = layout.resource_scales[layout.rows]
+    seen = known.observations[layout.owners]
+    intervals = _intervals(known.consumption * scales, known.consumption_errors * scales, seen, 0.0, layout.worst)
+    consumption: dict[str, dict[str, Interval]] = {name: {} for name in problem.resources}
+    for row, atom, interval in zip(layout.rows, layout.owners, intervals, strict=True):
+        consumption[problem.resources[row]][problem.atoms[atom]] = interval
+    return consumption

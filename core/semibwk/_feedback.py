@@ -1,148 +1,284 @@
 """Turns what a user reports into checked arrays. Nothing here changes an agent, so a refusal leaves no trace."""
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from semibwk import _checks
 from semibwk._checks import LARGEST
 from semibwk._errors import FeedbackError
 from semibwk._interfaces import Floats, Ints, Matrix
 from semibwk._kernel import kernel
-from semibwk._problem import Problem
+from semibwk._layout import Layout
+from semibwk._ledger import Amounts
 
 _SLACK = 1 + 1e-12
-_CEILING = 1e6
+CEILING = 1e6
 """A learner hears of at most this multiple of a declared maximum, so that one slip cannot wreck its sums."""
 
 
-class Report(NamedTuple):
+@dataclass(slots=True)
+class Report:
     """One round's outcome in the user's units: `atoms[columns[i]]` used `amounts[i]` of resource `rows[i]`."""
 
     atoms: Ints
+    """The atoms that were played, followed by those that were revealed."""
     rewards: Floats
     rows: Ints
     columns: Ints
     amounts: Floats
+    trials: Floats | None = None
+    weights: Floats | None = None
+
+    def __post_init__(self) -> None:
+        if self.weights is not None and self.trials is None:
+            raise FeedbackError("weights are those of the trials: give trials too")
+
+    def divided_by(self, rounds: float) -> "Report":
+        """The average round, where this report has the totals of several."""
+        trials = None if self.trials is None else self.trials / rounds
+        weights = None if self.weights is None else self.weights / rounds
+        return Report(
+            self.atoms, self.rewards / rounds, self.rows, self.columns, self.amounts / rounds, trials, weights
+        )
+
+    def used_by_first(self, played: int) -> Amounts:
+        """What the played atoms used. Revealed ones cost nothing."""
+        if played == len(self.atoms):
+            return Amounts(self.rows, self.amounts)
+        paid = self.columns < played
+        return Amounts(self.rows[paid], self.amounts[paid])
 
 
-def from_names(problem: Problem, played: Ints, rewards: object, consumption: object, revealed: object) -> Report:
-    """Read the dict form. The revealed atoms follow the played ones."""
-    column_of = {problem.atoms[atom]: column for column, atom in enumerate(played.tolist())}
+class Scaled(NamedTuple):
+    """A report in a learner's units."""
+
+    rewards: Floats
+    amounts: Floats
+    """An amount for each entry of each atom."""
+    warning: str | None
+
+
+def from_names(
+    layout: Layout,
+    played: Ints,
+    rewards: object,
+    consumption: object,
+    revealed: object,
+    trials: object,
+    weights: object = None,
+) -> Report:
+    """Read the dict form."""
+    names = layout.problem.atoms
+    column_of = {names[atom]: column for column, atom in enumerate(played.tolist())}
     atoms = played.tolist()
     for name in _checks.names(revealed, "revealed atoms", error=FeedbackError):
         if name not in column_of:
-            atoms.append(problem._atom(name, FeedbackError))
+            atoms.append(layout.atom_index.find(name, FeedbackError))
             column_of[name] = len(column_of)
 
     def column(name: str) -> int:
         if name not in column_of:
-            problem._atom(name, FeedbackError)
+            layout.atom_index.find(name, FeedbackError)
             raise FeedbackError(f"atom {name!r} was not played in this round: leave it out, or list it as revealed")
         return column_of[name]
 
-    earned = np.zeros(len(atoms))
-    for name, value in _checks.mapping(rewards, "rewards", error=FeedbackError).items():
-        earned[column(name)] = _checks.amount(value, f"the reward of {name!r}", signed=True, error=FeedbackError)
+    def by_atom(given: object, plural: str, singular: str, *, signed: bool = False) -> Floats:
+        vector = np.zeros(len(atoms))
+        for name, value in _checks.mapping(given, plural, error=FeedbackError).items():
+            what = f"the {singular} of {name!r}"
+            vector[column(name)] = _checks.amount(value, what, signed=signed, error=FeedbackError)
+        return vector
+
+    earned = by_atom(rewards, "rewards", "reward", signed=True)
     rows, columns, amounts = [], [], []
     for resource, used in _checks.mapping(consumption, "consumption", error=FeedbackError).items():
-        row = problem._resource(resource, FeedbackError)
+        row = layout.resource_index.find(resource, FeedbackError)
         for name, value in _checks.mapping(used, f"consumption[{resource!r}]", error=FeedbackError).items():
             rows.append(row)
             columns.append(column(name))
             amounts.append(_checks.amount(value, f"the {resource!r} used by {name!r}", error=FeedbackError))
-    return Report(as_ints(atoms), earned, as_ints(rows), as_ints(columns), np.array(amounts, dtype=float))
+    return Report(
+        _ints(atoms),
+        earned,
+        _ints(rows),
+        _ints(columns),
+        np.array(amounts, dtype=float),
+        trials=None if trials is None else by_atom(trials, "trials", "trials"),
+        weights=None if weights is None else by_atom(weights, "weights", "weight"),
+    )
 
 
-def from_arrays(problem: Problem, played: Ints, rewards: Any, consumption: Matrix, revealed: Any) -> Report:
+def late_rewards(layout: Layout, played: Ints | None, rewards: object) -> tuple[Ints, Floats]:
+    """Return the atoms and their scaled rewards. `played` is None for a decision that is too old to check."""
+    given = _checks.mapping(rewards, "rewards", error=FeedbackError)
+    atoms = _ints([layout.atom_index.find(name, FeedbackError) for name in given])
+    earned = []
+    for atom, (name, value) in zip(atoms, given.items(), strict=True):
+        if played is not None and atom not in played:
+            raise FeedbackError(f"atom {name!r} was not played in this round: leave it out, or check the id")
+        earned.append(_checks.amount(value, f"the reward of {name!r}", signed=True, error=FeedbackError))
+    return atoms, (np.array(earned) / layout.reward_scale).clip(-CEILING, CEILING)
+
+
+def from_arrays(
+    layout: Layout,
+    played: Ints,
+    rewards: ArrayLike,
+    consumption: Matrix,
+    revealed: ArrayLike | None,
+    trials: ArrayLike | None,
+    weights: ArrayLike | None,
+) -> Report:
     """Read the array form."""
-    atoms = played
-    if revealed is not None and (extra := np.asarray(revealed)).size:
-        if extra.ndim != 1 or extra.dtype.kind not in "iu" or extra.min() < 0 or extra.max() >= len(problem.atoms):
-            raise FeedbackError(f"revealed must be indices of atoms, from 0 to {len(problem.atoms) - 1}")
-        atoms = np.concatenate([played, extra.astype(np.int64)])
-        if len(np.unique(atoms)) < len(atoms):
-            raise FeedbackError("revealed repeats an atom, or lists one that was played: list each other atom once")
+    atoms = played if revealed is None else _with_revealed(played, np.asarray(revealed), len(layout.problem.atoms))
     try:
         earned = np.array(rewards, dtype=float)
-        if hasattr(consumption, "tocoo"):
-            sparse = consumption.tocoo()
-            shape, amounts = sparse.shape, sparse.data.astype(float)
-            rows, columns = as_ints(sparse.row), as_ints(sparse.col)
-        else:
-            dense = np.asarray(consumption, dtype=float)
-            shape, flat = dense.shape, dense.ravel()
-            used = (flat != 0).nonzero()[0]
-            amounts, rows = flat[used], used // (len(atoms) or 1)
-            columns = used - rows * len(atoms)
+        shape, rows, columns, amounts = _nonzero(consumption)
     except (TypeError, ValueError) as error:
         raise FeedbackError(f"rewards and consumption must be arrays of numbers: {error}") from None
-    wanted = (len(problem.resources), len(atoms))
+    wanted = (len(layout.resource_scales), len(atoms))
     if earned.shape != wanted[1:] or (shape != wanted and not (0 in wanted and 0 in shape)):
         raise FeedbackError(
             f"rewards and consumption must have the shapes {wanted[1:]} and {wanted}, not {earned.shape} and {shape}"
         )
-    return Report(atoms, earned, rows, columns, amounts)
+    return Report(
+        atoms,
+        earned,
+        rows,
+        columns,
+        amounts,
+        trials=None if trials is None else _counts(trials, len(atoms), "trials"),
+        weights=None if weights is None else _counts(weights, len(atoms), "weights"),
+    )
 
 
-def as_ints(values: Any) -> Ints:
+def _ints(values: ArrayLike) -> Ints:
     return np.array(values, dtype=np.int64)
 
 
+def _with_revealed(played: Ints, revealed: np.ndarray, size: int) -> Ints:
+    if not revealed.size:
+        return played
+    if revealed.ndim == 1 and revealed.dtype.kind in "iu":
+        atoms = np.concatenate([played, revealed.astype(np.int64, copy=False)])
+        if _distinct_within(atoms, size):
+            return atoms
+        if atoms.min() >= 0 and atoms.max() < size:
+            raise FeedbackError("revealed repeats an atom, or lists one that was played: list each other atom once")
+    raise FeedbackError(f"revealed must be indices of atoms, from 0 to {size - 1}")
+
+
 @kernel
-def _scale(
-    report: tuple[Ints, Floats, Ints, Ints, Floats],
-    layout: tuple[Ints, Ints, Floats, Floats, Floats],
-    reward_scale: float,
-    keep: int,
-) -> tuple[Floats, Floats, bool]:
-    """Scale the first `keep` atoms' outcomes. Also say whether every number is usable and within its maximum."""
-    atoms, rewards, rows, columns, amounts = report
-    starts, pattern, worst, scales, most = layout
-    offsets = np.empty(len(atoms) + 1, np.int64)
-    offsets[0] = 0
-    earned = np.empty(len(atoms))
+def _distinct_within(atoms: Ints, size: int) -> bool:
+    listed = np.zeros(size, np.bool_)
+    for atom in atoms:
+        if not 0 <= atom < size or listed[atom]:
+            return False
+        listed[atom] = True
+    return True
+
+
+def _nonzero(consumption: Matrix) -> tuple[tuple[int, ...], Ints, Ints, Floats]:
+    """The shape of a dense or sparse array, and the rows, columns and values of what is not zero."""
+    if hasattr(consumption, "tocoo"):
+        sparse = consumption.tocoo()
+        return sparse.shape, _ints(sparse.row), _ints(sparse.col), sparse.data.astype(float)
+    dense = np.ascontiguousarray(consumption, dtype=float)
+    return dense.shape, *_dense_nonzero(dense if dense.ndim == 2 else np.zeros((0, 0)))
+
+
+@kernel
+def _dense_nonzero(dense: Floats) -> tuple[Ints, Ints, Floats]:
+    rows, columns, values = np.empty(dense.size, np.int64), np.empty(dense.size, np.int64), np.empty(dense.size)
+    found = 0
+    for row in range(dense.shape[0]):
+        for column in range(dense.shape[1]):
+            rows[found], columns[found], values[found] = row, column, dense[row, column]
+            found += dense[row, column] != 0
+    return rows[:found], columns[:found], values[:found]
+
+
+def _counts(given: ArrayLike, size: int, what: str) -> Floats:
+    try:
+        counts = np.array(given, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise FeedbackError(f"{what} must be an array of numbers: {error}") from None
+    if counts.shape != (size,):
+        raise FeedbackError(f"{what} must have the shape {(size,)}, not {counts.shape}")
+    if not _checks.all_finite_from(counts, 0.0):
+        raise FeedbackError(f"{what} must be finite, and 0 or more")
+    return counts
+
+
+@kernel
+def _scale_rewards(atoms: Ints, rewards: Floats, most: Floats, scale: float) -> tuple[Floats, bool]:
+    """Return the scaled rewards, and whether each is usable and within its maximum."""
+    scaled = np.empty(len(atoms))
     usual = True
     for column in range(len(atoms)):
+        scaled[column] = max(-CEILING, min(rewards[column] / scale, CEILING))
+        if not -LARGEST < rewards[column] <= most[atoms[column]] * _SLACK:
+            usual = False
+    return scaled, usual
+
+
+@kernel
+def _scale_amounts(
+    atoms: Ints,
+    rows: Ints,
+    columns: Ints,
+    amounts: Floats,
+    starts: Ints,
+    entry_rows: Ints,
+    worst: Floats,
+    scales: Floats,
+) -> tuple[Floats, bool]:
+    """Return a scaled amount for each entry of each atom, and whether each is usable and within its maximum."""
+    offsets = np.zeros(len(atoms) + 1, np.int64)
+    for column in range(len(atoms)):
         offsets[column + 1] = offsets[column] + starts[atoms[column] + 1] - starts[atoms[column]]
-        earned[column] = max(-_CEILING, min(rewards[column] / reward_scale, _CEILING))
-        usual &= -LARGEST < rewards[column] <= most[atoms[column]] * _SLACK
-    used = np.empty(offsets[len(atoms)])
-    for at in range(len(used)):
-        used[at] = 0.0
+    scaled = np.zeros(offsets[-1])
+    usual = True
     for at in range(len(amounts)):
-        first, last = starts[atoms[columns[at]]], starts[atoms[columns[at]] + 1]
-        entry = first
-        while entry < last and pattern[entry] != rows[at]:
-            entry += 1
+        column, row, amount = columns[at], rows[at], amounts[at]
+        first = starts[atoms[column]]
         allowed = 0.0
-        if entry < last:
-            allowed = worst[entry] * _SLACK
-            used[offsets[columns[at]] + entry - first] += min(amounts[at] / scales[rows[at]], _CEILING)
-        usual &= 0 <= amounts[at] <= allowed
-    return earned[:keep], used[: offsets[keep]], bool(usual)
+        for entry in range(first, starts[atoms[column] + 1]):
+            if entry_rows[entry] == row:
+                allowed = worst[entry] * _SLACK
+                scaled[offsets[column] + entry - first] += min(amount / scales[row], CEILING)
+        if not 0 <= amount <= allowed:
+            usual = False
+    return scaled, usual
 
 
-def scale(problem: Problem, report: Report, keep: int) -> tuple[Floats, Floats, str | None]:
-    """Check a report. Return its first `keep` atoms' rewards and consumption for a learner, and any warning."""
-    layout = (problem._starts, problem._rows, problem._worst, problem._scales, problem._max_reward)
-    rewards, amounts, usual = _scale(report[:], layout, problem._reward_scale, keep)
-    return rewards, amounts, None if usual else _complain(problem, report)
+def scale(layout: Layout, report: Report) -> Scaled:
+    """Check a report's numbers, and put them in a learner's units."""
+    rewards, rewards_usual = _scale_rewards(
+        report.atoms, report.rewards, layout.problem.max_reward, layout.reward_scale
+    )
+    amounts, amounts_usual = _scale_amounts(
+        report.atoms, report.rows, report.columns, report.amounts,
+        layout.starts, layout.rows, layout.worst, layout.resource_scales,
+    )  # fmt: skip
+    return Scaled(rewards, amounts, None if rewards_usual and amounts_usual else _complain(layout, report))
 
 
-def _complain(problem: Problem, report: Report) -> str | None:
+def _complain(layout: Layout, report: Report) -> str | None:
     """Refuse an unusable number, or word a warning. It holds no amount: Python keeps each distinct one for ever."""
+    problem = layout.problem
     warning = None
     for atom, value in zip(report.atoms, report.rewards, strict=True):
         what = f"the reward of {problem.atoms[atom]!r}"
-        if _checks.amount(value, what, signed=True, error=FeedbackError) > problem._max_reward[atom] * _SLACK:
+        if _checks.amount(value, what, signed=True, error=FeedbackError) > problem.max_reward[atom] * _SLACK:
             warning = f"{what} is above its max_reward: it counts in full, but learners need a true maximum"
     for row, atom, value in zip(report.rows, report.atoms[report.columns], report.amounts, strict=True):
-        what, own = (
-            f"the {problem.resources[row]!r} used by {problem.atoms[atom]!r}",
-            slice(*problem._starts[atom:][:2]),
-        )
-        allowed = problem._worst[own][problem._rows[own] == row].sum() * _SLACK
+        what = f"the {problem.resources[row]!r} used by {problem.atoms[atom]!r}"
+        entries = slice(layout.starts[atom], layout.starts[atom + 1])
+        allowed = layout.worst[entries][layout.rows[entries] == row].sum() * _SLACK
         if _checks.amount(value, what, error=FeedbackError) > allowed:
             warning = f"{what} is above its max_consumption: it counts in full, and may overdraw the budget"
     return warning

@@ -47,11 +47,13 @@ class Situation:
     budgets: Floats
     """This period's budgets, with their top-ups."""
     pace: Floats
-    """What can still be spent of each budget, for each unplayed or unobserved round of this period."""
+    """What a round of size 1 may spend of each budget, so that the budget just lasts. It is always finite."""
     pending: Floats
     """For each atom, how many plays await feedback."""
     blocked: NDArray[np.bool_] | None
     """Marks the atoms that are paused or cannot be afforded, if there may be any. The agent withholds them."""
+    size: float = 1.0
+    """The traffic that is expected in this round, as given by the user and forecast by the learner."""
 
 
 @dataclass(slots=True)
@@ -66,6 +68,20 @@ class Feedback:
     amounts: Floats
     """Consumption in sparse form: atom by atom, a value for each entry of its column in `Setting.max_consumption`."""
     _pattern: Matrix
+    trials: Floats | None = None
+    """For each atom, how many trials its outcome sums, if that was reported. On a ladder these are wins or sales."""
+    weights: Floats | None = None
+    """For each atom, the total weight of those trials, if they differ in weight. One trial weighs at most 1."""
+    size: float = 1.0
+    """The round's entry in the `traffic` that the user gave, where the average round has 1."""
+    rounds: float = 1.0
+    """How many rounds this outcome is the average of. Only a warm start has another number than 1."""
+    period: int = 0
+    """The period in which the decision was made."""
+    moment: float | None = None
+    """The middle of the round within its period, from 0 to 1. A warm start has none."""
+    remaining: Floats | None = None
+    """What this round left of that period's budgets. A warm start has none."""
 
     @property
     def consumption(self) -> Floats:
@@ -95,6 +111,16 @@ class Estimates:
 
 
 @dataclass(frozen=True)
+class Forecast:
+    """What a learner expects to be spent. The agent paces by it, and `guard="likely"` reserves by it."""
+
+    consumption: Floats
+    """For each stored entry of `Setting.max_consumption`, the mean use of one play in a round of size 1."""
+    traffic: Floats | None = None
+    """The sizes of the rounds in equal parts of the period. They multiply any traffic that the user gave."""
+
+
+@dataclass(frozen=True)
 class Overlap:
     """How a new problem relates to an old one."""
 
@@ -116,6 +142,9 @@ class Learner(Protocol):
       and NumPy arrays; `set_state` is called after `start`.
     - `estimates() -> Estimates`, for `Agent.explain`.
     - `inherit(old, overlap)`, for `Agent(start_from=...)`: take over what a learner of the same class knows.
+    - `forecast(period) -> Forecast`, called before each plan. Without it, the agent takes an outstanding decision to
+      cost what the pace allowed.
+    - `add_rewards(atoms, rewards)`, for `Agent.add_reward`: earlier plays of these atoms earned so much more.
     - `uses_revealed = True`, to hear of atoms that were not played.
     """
 

@@ -1,136 +1,160 @@
-"""The books: what is left of each budget, what is held for open decisions, and what was spent.
+"""The books: what is left of each budget, what is held for outstanding decisions, and what was spent.
 
-Each account is a pair of floats, the second holding what the first lost to rounding. That gives about 32 digits, so
-that millions of cents add up without drift.
+Each account is a pair of floats, the second holding what the first lost to rounding (Knuth's two-sum). That gives
+about 32 digits, so that millions of cents add up without drift.
 """
+
+from collections.abc import Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from semibwk._interfaces import Floats, Ints
 from semibwk._kernel import kernel
-from semibwk._problem import Problem
 
-LEFT, HELD, SPENT, LARGEST = 0, 2, 4, 6
+_LEFT, _HELD, _SPENT, _LARGEST = 0, 2, 4, 6
 """Rows of the books. LARGEST, the most that one play has used, is a single float."""
 
 
-@kernel
-def _add(books: Floats, account: int, row: int, value: float) -> None:
-    before = books[account, row]
-    high = before + value
-    part = high - before
-    low = books[account + 1, row] + ((before - (high - part)) + (value - part))
-    books[account, row] = high + low
-    books[account + 1, row] = low - (books[account, row] - high)
+class Amounts(NamedTuple):
+    """So much of each of some resources, in the user's units. A resource may come several times."""
+
+    rows: Ints
+    amounts: Floats
+
+    def of(self, resources: NDArray[np.bool_]) -> "Amounts":
+        """The part that concerns the marked resources."""
+        kept = resources[self.rows]
+        return Amounts(self.rows[kept], self.amounts[kept])
+
+    def by_resource(self, resources: int) -> Floats:
+        """The total for each of so many resources."""
+        return np.bincount(self.rows, self.amounts, resources).astype(float)
 
 
 @kernel
-def _spend(books: Floats, rows: Ints, amounts: Floats, this_period: bool) -> None:
+def _add(books: Floats, account: int, rows: Ints, amounts: Floats, sign: float) -> None:
     for at in range(len(rows)):
-        _add(books, SPENT, rows[at], amounts[at])
-        if this_period:
-            _add(books, LEFT, rows[at], -amounts[at])
-        if amounts[at] > books[LARGEST, rows[at]]:
-            books[LARGEST, rows[at]] = amounts[at]
+        row = rows[at]
+        before = books[account, row]
+        if before == np.inf:
+            continue
+        value = sign * amounts[at]
+        high = before + value
+        part = high - before
+        low = books[account + 1, row] + ((before - (high - part)) + (value - part))
+        books[account, row] = high + low
+        books[account + 1, row] = low - (books[account, row] - high)
 
 
 @kernel
-def _hold(books: Floats, starts: Ints, rows: Ints, worst: Floats, atoms: Ints, sign: float) -> bool:
-    """Hold (sign 1) or release (sign -1) the atoms' worst cases. Return whether the budgets cover what is held."""
-    covered = True
-    for atom in atoms:
-        for entry in range(starts[atom], starts[atom + 1]):
-            row = rows[entry]
-            _add(books, HELD, row, sign * worst[entry])
-            if (books[LEFT, row] - books[HELD, row]) + (books[LEFT + 1, row] - books[HELD + 1, row]) < 0:
-                covered = False
-    return covered
+def _spend(books: Floats, rows: Ints, amounts: Floats, from_what_is_left: bool) -> None:
+    _add(books, _SPENT, rows, amounts, 1.0)
+    if from_what_is_left:
+        _add(books, _LEFT, rows, amounts, -1.0)
+    for at in range(len(rows)):
+        if amounts[at] > books[_LARGEST, rows[at]]:
+            books[_LARGEST, rows[at]] = amounts[at]
 
 
 @kernel
-def _pace(books: Floats, scales: Floats, floors: Floats, rounds: int, pace: Floats) -> bool:
-    """Fill in the scaled pace. Return whether some atom may be too dear for what is free."""
-    tight = False
-    for row in range(len(scales)):
-        # Below the least worst case nothing may play. Where real amounts are far smaller, that much is never spent.
-        stranded = floors[row] - books[LARGEST, row] if 0 < books[LARGEST, row] < floors[row] else 0.0
-        pace[row] = (books[LEFT, row] - stranded) / scales[row] / rounds if books[LEFT, row] > stranded else 0.0
-        if books[LEFT, row] - books[HELD, row] <= scales[row]:
-            tight = True
-    return tight
+def _hold(books: Floats, rows: Ints, amounts: Floats) -> bool:
+    _add(books, _HELD, rows, amounts, 1.0)
+    for row in rows:
+        free = (books[_LEFT, row] - books[_HELD, row]) + (books[_LEFT + 1, row] - books[_HELD + 1, row])
+        if free < 0:
+            _add(books, _HELD, rows, amounts, -1.0)
+            return False
+    return True
+
+
+@kernel
+def _all_free(books: Floats, amounts: Floats) -> bool:
+    for row in range(len(amounts)):  # noqa: SIM110 (numba compiles no generator)
+        if books[_LEFT, row] - books[_HELD, row] <= amounts[row]:
+            return False
+    return True
 
 
 class Ledger:
-    """The accounts of one agent, in the user's units."""
+    """The accounts of one agent, in the user's units. A *lasting* budget is not refilled with each period."""
 
-    def __init__(self, problem: Problem, guard: bool) -> None:
-        self._problem = problem
-        self._columns = (problem._starts, problem._rows, problem._worst)
-        self.books = np.zeros((7, len(problem.resources)))
-        self._floors = problem._scales * guard
-        np.minimum.at(self._floors, problem._rows, problem._worst)
-        self.open_period(np.array(list(problem.budgets.values()), dtype=float))
+    def __init__(self, budgets: Floats, lasting: NDArray[np.bool_]) -> None:
+        self._books = np.zeros((7, len(budgets)))
+        self._lasting = lasting
+        self._period = 0
+        self._left_in_earlier: dict[int, Floats] = {}  # Only for periods that still have outstanding decisions.
+        self.budgets = budgets.copy()
+        """This period's budgets, with their top-ups."""
+        self.left: Floats = self._books[_LEFT]
+        self.held: Floats = self._books[_HELD]
+        self.spent: Floats = self._books[_SPENT]
+        self.largest_use: Floats = self._books[_LARGEST]
+        self.left[:] = budgets
 
-    def open_period(self, budgets: Floats) -> None:
-        self.scaled_budgets = budgets / self._problem._scales
-        self.books[LEFT + 1 : SPENT] = 0.0
-        self.books[LEFT] = budgets
+    def open_period(self, budgets: Floats, unsettled: set[int]) -> None:
+        """Refill all but the lasting budgets. `unsettled` are the periods that can still be spent in."""
+        self._left_in_earlier[self._period] = self.left.copy()
+        self._left_in_earlier = {period: self._left_in_earlier[period] for period in unsettled}
+        self._period += 1
+        refilled = ~self._lasting
+        self._books[_LEFT:_SPENT, refilled] = 0.0
+        self.left[refilled] = self.budgets[refilled] = budgets[refilled]
 
-    def top_up(self, rows: Ints, amounts: Floats) -> None:
-        for row, amount in zip(rows, amounts, strict=True):
-            _add(self.books, LEFT, row, amount)
-        self.scaled_budgets[rows] += amounts / self._problem._scales[rows]
+    def top_up(self, added: Amounts) -> None:
+        _add(self._books, _LEFT, *added, 1.0)
+        self.budgets[added.rows] += added.amounts
 
-    def spend(self, rows: Ints, amounts: Floats, *, this_period: bool) -> None:
-        _spend(self.books, rows, amounts, this_period)
+    def spend(self, used: Amounts, period: int) -> Floats:
+        """Book consumption against a period. Return what is left of that period's budgets."""
+        _spend(self._books, *used, period == self._period)
+        if period == self._period:
+            return self.left
+        _add(self._books, _LEFT, *used.of(self._lasting), -1.0)
+        left = self._left_in_earlier[period]
+        np.subtract.at(left, used.rows, used.amounts)
+        return np.where(self._lasting, self.left, left)
 
-    def hold(self, atoms: Ints) -> bool:
-        """Hold the worst case of all these atoms, or of none if it is not covered."""
-        if _hold(self.books, *self._columns, atoms, 1.0):
-            return True
-        _hold(self.books, *self._columns, atoms, -1.0)
-        return False
+    def hold(self, wanted: Amounts) -> bool:
+        """Hold all of these amounts, or none if what is free does not cover them."""
+        return bool(_hold(self._books, *wanted))
 
-    def release(self, atoms: Ints, *, last: bool) -> None:
-        if last:
-            self.books[HELD : HELD + 2] = 0.0
-        else:
-            _hold(self.books, *self._columns, atoms, -1.0)
+    def release(self, held: Amounts, period: int) -> None:
+        _add(self._books, _HELD, *self._still_held(held, period), -1.0)
 
-    def hold_only(self, decisions: list[Ints]) -> None:
-        """Hold the worst cases of these decisions and nothing else, covered or not."""
-        self.books[HELD : HELD + 2] = 0.0
-        for atoms in decisions:
-            _hold(self.books, *self._columns, atoms, 1.0)
+    def hold_only(self, reservations: Iterable[tuple[Amounts, int]]) -> None:
+        """Hold what was reserved in the given periods, covered or not, and nothing else."""
+        self.release_all()
+        for held, period in reservations:
+            _add(self._books, _HELD, *self._still_held(held, period), 1.0)
 
-    def pace(self, rounds: int) -> tuple[Floats, bool]:
-        """What is left for each of so many rounds, scaled, and whether some atom may be too dear."""
-        pace = np.empty(self.books.shape[1])
-        return pace, _pace(self.books, self._problem._scales, self._floors, rounds, pace)
+    def release_all(self) -> None:
+        self._books[_HELD:_SPENT] = 0.0
 
-    def too_dear(self, *, count_held: bool) -> NDArray[np.bool_]:
-        """Mark the atoms whose worst case alone is more than there is."""
-        problem, books = self._problem, self.books
-        high, low = books[LEFT : LEFT + 2] - books[HELD : HELD + 2] if count_held else books[LEFT : LEFT + 2]
-        marks = np.zeros(len(problem.atoms), dtype=bool)
-        marks[problem._owners[(high[problem._rows] - problem._worst) + low[problem._rows] < 0]] = True
-        return marks
+    def _still_held(self, held: Amounts, period: int) -> Amounts:
+        return held if period == self._period else held.of(self._lasting)
 
-    def thriftiest(self, avoid: NDArray[np.bool_] | None) -> Ints:
-        """The feasible set whose worst case takes the least of what is left."""
-        problem = self._problem
-        shares = problem._worst / np.maximum(self.books[LEFT, problem._rows], problem._worst / 1e3)
-        weights = -np.bincount(problem._owners, shares, len(problem.atoms)).astype(float)
-        if avoid is not None:
-            weights[avoid] = weights.sum() - 1.0
-        return np.sort(np.asarray(problem.polytope.best(weights), dtype=np.int64))
+    def has_free(self, amounts: Floats) -> bool:
+        """Say whether more than this much of each resource is left and not held."""
+        return _all_free(self._books, amounts)
 
-    def covers(self, atoms: Ints) -> bool:
-        """Say whether the worst case of these atoms would be covered if nothing were held."""
-        books = self.books.copy()
-        books[HELD : HELD + 2] = 0.0
-        return bool(_hold(books, *self._columns, atoms, 1.0))
+    def exceeds(self, wanted: Amounts, *, count_held: bool) -> NDArray[np.bool_]:
+        """Mark each amount that is by itself more than there is."""
+        high, low = self._books[_LEFT:_HELD] - count_held * self._books[_HELD:_SPENT]
+        return (high[wanted.rows] - wanted.amounts) + low[wanted.rows] < 0  # type: ignore[no-any-return]
 
-    def named(self, account: int) -> dict[str, float]:
-        return dict(zip(self._problem.resources, self.books[account].tolist(), strict=True))
+    def covers(self, wanted: Amounts) -> bool:
+        """Say whether all of these amounts could be held if nothing else were."""
+        books = self._books.copy()
+        books[_HELD:_SPENT] = 0.0
+        return bool(_hold(books, *wanted))
+
+    def get_state(self) -> dict[str, Any]:
+        return {"books": self._books, "budgets": self.budgets, "period": self._period, "earlier": self._left_in_earlier}
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        self._books[:] = state["books"]
+        self.budgets[:] = state["budgets"]
+        self._period = state["period"]
+        self._left_in_earlier = state["earlier"]

@@ -7,11 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from semibwk import _registry
-from semibwk._errors import InfeasibleError, PluginError, SemiBwKError
-from semibwk._interfaces import Floats, Ints, Matrix, Rounding, Solution, Solver
+from semibwk._codec import encode
+from semibwk._errors import InfeasibleError, PluginError, SemiBwKError, StateError
+from semibwk._interfaces import Floats, Ints, Matrix, Mixture, Rounding, Solution, Solver
 from semibwk._kernel import kernel
-from semibwk._learning import Feedback, Learner, Setting, Situation
-from semibwk._problem import Problem
+from semibwk._layout import Layout
+from semibwk._learning import Estimates, Feedback, Forecast, Learner, Setting, Situation
 
 _TIE_OFFSETS = 1021
 _METHODS = {"learner": ("start", "plan", "update"), "solver": ("solve",), "rounding": ("round",)}
@@ -40,14 +41,14 @@ class Planner:
 
     def __init__(
         self,
-        problem: Problem,
+        layout: Layout,
         learner: str | Learner,
         solver: str | Solver,
         rounding: str | Rounding,
         rng: np.random.Generator,
     ) -> None:
-        from scipy import sparse
-
+        problem = layout.problem
+        self._layout = layout
         self.polytope, self.rng = problem.polytope, rng
         self.learner = _registry.learner(learner) if isinstance(learner, str) else learner
         self.solver = _registry.solver(solver, self.polytope) if isinstance(solver, str) else solver
@@ -64,28 +65,37 @@ class Planner:
         self.size = len(problem.atoms)
         self.bases_only = bool(getattr(self.polytope, "bases_only", False))
         self.uses_revealed = bool(getattr(self.learner, "uses_revealed", False))
+        self._forecasts = hasattr(self.learner, "forecast")
         self._wants_dense = not getattr(self.solver, "accepts_sparse", False)
-        self.seed_ties(int(rng.integers(2**63)))
+        self._seed_ties(int(rng.integers(2**63)))
         self._offset = 0
         self._blocked: NDArray[np.bool_] | None = None
         self._solution: Solution | None = None
+        self._rounds_mixtures = hasattr(self.rounding, "round_mixture")
+        self._mixed: tuple[Floats, Mixture] | None = None
+        """The latest point that came with a mixture. A learner may keep to one point for several rounds."""
         self.x: Floats = np.zeros(self.size)
         self.prices: Floats | None = None
 
-        worst = problem._worst / problem._scales[problem._rows]
-        shape = (len(problem.resources), self.size)
-        self.pattern = sparse.csc_array((worst, problem._rows.copy(), problem._starts.copy()), shape=shape)
-        scales = (problem._reward_scale, problem._scales.copy())
-        most = problem._max_reward / problem._reward_scale
-        self.call(
-            "learner", "start", Setting(problem, *scales, most, self.pattern.copy(), rng, self._solve, self._best)
+        self._forecast: Forecast | None = None
+        self.pattern = layout.matrix(layout.scaled_worst())
+        setting = Setting(
+            problem=problem,
+            reward_scale=layout.reward_scale,
+            resource_scales=layout.resource_scales.copy(),
+            max_reward=layout.scaled_max_reward(),
+            max_consumption=self.pattern.copy(),
+            rng=rng,
+            solve=self._solve,
+            best=self._best,
         )
+        self.call("learner", "start", setting)
         if hasattr(self.learner, "__dict__"):
             vars(self.learner)["_semibwk_taken"] = True
 
-    def seed_ties(self, seed: int) -> None:
+    def _seed_ties(self, seed: int) -> None:
         """Draw the noise of which each round multiplies the rewards by another window, so tied atoms take turns."""
-        self.tie_seed = seed
+        self._tie_seed = seed
         self._noise = 1 + 1e-7 * np.random.default_rng(seed).random(self.size + _TIE_OFFSETS)
 
     def name(self, kind: str) -> str:
@@ -141,6 +151,8 @@ class Planner:
                 raise PluginError(f"{self.name('learner')} gave the solver NaN or infinity") from error
             raise self._fault("solver", error) from error
         self._solution, self.prices = solution, solution.prices
+        if solution.mixture is not None and self._rounds_mixtures:
+            self._mixed = (solution.x.copy(), solution.mixture)
         return solution
 
     def _point(self, answer: Any, kind: str) -> Floats:
@@ -161,8 +173,8 @@ class Planner:
         except Exception as error:
             raise self._fault("learner", error) from error
         try:
-            if solved and solved.mixture is not None and hasattr(self.rounding, "round_mixture"):
-                answer = self.rounding.round_mixture(solved.mixture, self.rng)
+            if self._mixed is not None and np.array_equal(x, self._mixed[0]):
+                answer = self.rounding.round_mixture(self._mixed[1], self.rng)  # type: ignore[attr-defined]
             else:
                 answer = self.rounding.round(x, self.rng)
             chosen = np.asarray(answer)
@@ -191,8 +203,85 @@ class Planner:
         fault = self._fault("rounding", error)
         return fault if outside is False else PluginError(f"{fault} (the point came from {self.name(author)})")
 
-    def update(self, atoms: Ints, played: int, rewards: Floats, amounts: Floats) -> None:
+    def update(self, feedback: Feedback) -> None:
         try:
-            self.learner.update(Feedback(atoms, played, rewards, amounts, self.pattern))
+            self.learner.update(feedback)
         except Exception as error:
             raise self._fault("learner", error) from error
+
+    def forecast(self, period: int) -> Forecast | None:
+        """Ask the learner what it expects to be spent, if it can tell."""
+        if not self._forecasts:
+            return None
+        forecast: Forecast = self.call("learner", "forecast", period)
+        if forecast is not self._forecast and not self._is_usable(forecast):
+            raise PluginError(f"{self.name('learner')} gave a forecast of the wrong shape, or with NaN or a negative")
+        self._forecast = forecast
+        return self._forecast
+
+    def _is_usable(self, forecast: object) -> bool:
+        if not isinstance(forecast, Forecast) or np.shape(forecast.consumption) != self._layout.rows.shape:
+            return False
+        if not (np.isfinite(forecast.consumption) & (forecast.consumption >= 0)).all():
+            return False
+        sizes = np.ones(1) if forecast.traffic is None else forecast.traffic
+        return sizes.ndim == 1 and sizes.size > 0 and bool((np.isfinite(sizes) & (sizes > 0)).all())
+
+    def add_rewards(self, atoms: Ints, rewards: Floats) -> bool:
+        """Tell the learner of late rewards. Return whether it can use them."""
+        if not hasattr(self.learner, "add_rewards"):
+            return False
+        self.call("learner", "add_rewards", atoms, rewards)
+        return True
+
+    def estimates(self) -> Estimates | None:
+        return self.call("learner", "estimates") if hasattr(self.learner, "estimates") else None
+
+    def inherit(self, old: "Planner") -> None:
+        """Give the learner what the learner of another problem knows."""
+        if type(self.learner) is not type(old.learner):
+            raise SemiBwKError(f"start_from has {old.name('learner')}: give the new agent the same")
+        if not hasattr(self.learner, "inherit"):
+            raise SemiBwKError(f"{self.name('learner')} cannot start from another agent: it has no inherit()")
+        self.call("learner", "inherit", old.learner, self._layout.overlap_with(old._layout))
+
+    def describe_parts(self) -> dict[str, Any]:
+        """How to build each part again, and its state, already encoded."""
+        if not hasattr(self.learner, "get_state"):
+            raise StateError(f"{self.name('learner')} cannot be saved: give it get_state() and set_state(state)")
+        parts = {"polytope": dict(_registry.recipe(self.polytope))}
+        for kind in _METHODS:
+            part = getattr(self, kind)
+            parts[kind] = {**_registry.recipe(part), "class": type(part).__name__}
+            if hasattr(part, "get_state"):
+                try:
+                    parts[kind]["state"] = encode(self.call(kind, "get_state"))
+                except TypeError as error:
+                    raise StateError(f"the state of {self.name(kind)} cannot be saved: {error}") from None
+        return parts
+
+    def restore_parts(self, parts: dict[str, Any], passed_in: set[str]) -> None:
+        """Hand each part its state. Another solver or rounding scheme than was saved takes over, and starts cold."""
+        for kind in _METHODS:
+            saved = parts[kind]
+            replaced = kind in passed_in and type(getattr(self, kind)).__name__ != saved["class"]
+            if replaced and kind == "learner":
+                raise SemiBwKError(f"it holds learner {saved['name']!r}, not {self.name(kind)}: pass the same")
+            if "state" in saved and not replaced:
+                self.call(kind, "set_state", saved["state"])
+
+    def get_state(self) -> dict[str, Any]:
+        return {
+            "rng": self.rng.bit_generator.state,
+            "tie_seed": self._tie_seed,
+            "plan": self.x,
+            "prices": self.prices,
+            "mixed": self._mixed,
+        }
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        self.rng.bit_generator.state = state["rng"]
+        self._seed_ties(state["tie_seed"])
+        self.x = state["plan"]
+        self.prices = state["prices"]
+        self._mixed = state["mixed"] if self._rounds_mixtures else None

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from semibwk import _checks
-from semibwk._errors import SemiBwKError, unknown
-from semibwk._interfaces import Floats, Ints, Polytope
+from semibwk._errors import SemiBwKError
+from semibwk._interfaces import Floats, Ints, Matrix, Polytope
+from semibwk._ladders import Ladders
 
 MAX_ATOMS = 1_000_000
 MAX_ENTRIES = 20_000_000
@@ -17,8 +18,30 @@ MAX_ENTRIES = 20_000_000
 class Problem:
     """A choice of atoms in each of `horizon` rounds, under budgets. Amounts are in the user's units.
 
-    `max_reward` is a number or `{atom: number}`. `max_consumption` has the same for each resource, and an atom left
-    out never uses that resource. `features` passes known facts to learners, as `{feature: {atom: number}}`.
+    Args:
+        polytope: The sets of atoms that may be played together, from `semibwk.polytope`.
+        budgets: `{resource: amount}` for one period. It may be empty, and `math.inf` is no limit.
+        horizon: The rounds in one period.
+        max_reward: The most that one play earns: a number, or `{atom: number}` for every atom.
+        max_consumption: For every resource, the most that one play uses: a number, or `{atom: number}`. An atom that
+            is left out never uses that resource. The limit is 20,000,000 pairs of an atom and a resource.
+        features: Known facts for learners, as `{feature: {atom: number}}`. `dual-pacing` reads `bid_per_reward`.
+        max_trials: The most trials, such as auctions, that one play sums: a number, or `{atom: number}`.
+        ladders: Says that the atoms are rising prices, so that what one price does informs the others.
+        cost_in_reward: `{resource: rate}`, where the rewards that you report are a gain less rate x consumption.
+        lasting: `{resource: periods}` for budgets that are not refilled, and are spread over so many periods.
+
+    Each argument is an attribute too. There, `max_reward`, `max_trials` and each feature are vectors over the atoms,
+    and `max_consumption` is a sparse array of shape (resources, atoms).
+
+    Raises:
+        SemiBwKError: An amount is negative or no number, a name is unknown, or there are over 1,000,000 atoms.
+
+    Example:
+        >>> import semibwk
+        >>> any_two = semibwk.polytope("uniform", atoms=["a", "b", "c"], k=2)
+        >>> Problem(any_two, {"money": 50}, horizon=100, max_consumption={"money": 1})
+        <Problem: 3 atoms, 1 resources, 100 rounds>
     """
 
     def __init__(
@@ -30,64 +53,73 @@ class Problem:
         max_consumption: Mapping[str, float | Mapping[str, float]] | None = None,
         *,
         features: Mapping[str, Mapping[str, float]] | None = None,
+        max_trials: float | Mapping[str, float] = 1.0,
+        ladders: Ladders | None = None,
+        cost_in_reward: Mapping[str, float] | None = None,
+        lasting: Mapping[str, int] | None = None,
     ) -> None:
-        if not all(hasattr(polytope, member) for member in ("atoms", "best", "is_feasible")):
-            raise SemiBwKError(f"polytope must come from semibwk.polytope(...), or be like one; got {polytope!r}")
         self.polytope = polytope
-        self.atoms = tuple(_checks.names(polytope.atoms, "atoms"))
-        _checks.count(len(self.atoms), "the number of atoms", most=MAX_ATOMS)
-        self._atom_index = {name: index for index, name in enumerate(self.atoms)}
-        if len(self._atom_index) < len(self.atoms):
-            raise SemiBwKError("the polytope has two atoms with one name: give each its own")
-        if hasattr(polytope, "nesting") and len(polytope.nesting.group) != len(self.atoms):
-            raise SemiBwKError("the polytope's nesting must have a group for each atom")
-
+        self.atoms = _atoms_of(polytope)
+        """The names of the atoms."""
         self.resources = tuple(_checks.names(_checks.mapping(budgets, "budgets"), "resources"))
-        self._resource_index = {name: index for index, name in enumerate(self.resources)}
+        """The names of the budgets."""
+        self._atom_index = _checks.Index("atom", self.atoms)
+        self._resource_index = _checks.Index("resource", self.resources)
+
         self.budgets: Mapping[str, float] = MappingProxyType(
-            {name: _checks.amount(budgets[name], f"the budget of {name!r}") for name in self.resources}
+            {name: _checks.budget(budgets[name], f"the budget of {name!r}") for name in self.resources}
         )
         self.horizon = _checks.count(horizon, "horizon")
-
-        listed, values = self._by_atom(max_reward, "max_reward")
-        if len(listed) < len(self.atoms):
-            missing = self.atoms[np.setdiff1d(np.arange(len(self.atoms)), listed)[0]]
-            raise SemiBwKError(f"max_reward leaves out atom {missing!r}: list every atom, or give one number")
-        self._max_reward = values[np.argsort(listed)]
-        self._reward_scale = float(values.max()) or 1.0
-        self._read_consumption(_checks.mapping(max_consumption, "max_consumption"))
-
-        self.features: dict[str, Floats] = {}
-        """Each feature as a vector over the atoms, with NaN for those left out."""
-        for name, given in _checks.mapping(features, "features").items():
-            listed, values = self._by_atom(given, f"feature {name!r}", signed=True)
-            self.features[name] = np.full(len(self.atoms), np.nan)
-            self.features[name][listed] = values
+        self.max_reward = self._for_every_atom(max_reward, "max_reward")
+        self.max_trials = self._for_every_atom(max_trials, "max_trials")
+        self.max_consumption = self._worst_cases(self._by_resource(max_consumption, "max_consumption"))
+        self.features = {
+            name: self._feature(name, given) for name, given in _checks.mapping(features, "features").items()
+        }
+        self.ladders = self._checked_ladders(ladders)
+        self.cost_in_reward = {
+            name: _checks.amount(rate, f"cost_in_reward of {name!r}")
+            for name, rate in self._by_resource(cost_in_reward, "cost_in_reward").items()
+        }
+        self.lasting = {
+            name: _checks.count(periods, f"the periods that {name!r} lasts")
+            for name, periods in self._by_resource(lasting, "lasting").items()
+        }
 
     def __repr__(self) -> str:
         return f"<Problem: {len(self.atoms)} atoms, {len(self.resources)} resources, {self.horizon} rounds>"
 
-    def _atom(self, name: object, error: type[SemiBwKError] = SemiBwKError) -> int:
-        if name not in self._atom_index:
-            raise error(unknown("atom", name, self.atoms))
-        return self._atom_index[name]
-
-    def _resource(self, name: object, error: type[SemiBwKError] = SemiBwKError) -> int:
-        if name not in self._resource_index:
-            raise error(unknown("resource", name, self.resources))
-        return self._resource_index[name]
+    def _by_resource(self, given: object, what: str) -> Mapping[str, Any]:
+        by_name = _checks.mapping(given, what)
+        for name in by_name:
+            self._resource_index.find(name)
+        return by_name
 
     def _by_atom(self, given: object, what: str, *, signed: bool = False) -> tuple[Ints, Floats]:
+        """Return the atoms that are listed, and their numbers. One number lists them all."""
         if not isinstance(given, Mapping):
             return np.arange(len(self.atoms)), np.full(len(self.atoms), _checks.amount(given, what, signed=signed))
-        listed = np.array([self._atom(name) for name in given], dtype=np.int64)
+        listed = np.array([self._atom_index.find(name) for name in given], dtype=np.int64)
         values = [_checks.amount(value, f"{what} of {name!r}", signed=signed) for name, value in given.items()]
         return listed, np.array(values, dtype=float)
 
-    def _read_consumption(self, given: Mapping[str, Any]) -> None:
-        """Store the worst cases column by column: atom `i` owns the entries `_starts[i]:_starts[i + 1]`."""
-        for name in given:
-            self._resource(name)
+    def _for_every_atom(self, given: object, what: str) -> Floats:
+        listed, values = self._by_atom(given, what)
+        if len(listed) < len(self.atoms):
+            missing = self.atoms[np.setdiff1d(np.arange(len(self.atoms)), listed)[0]]
+            raise SemiBwKError(f"{what} leaves out atom {missing!r}: list every atom, or give one number")
+        return values[np.argsort(listed)]
+
+    def _feature(self, name: str, given: object) -> Floats:
+        """An atom that is left out gets NaN."""
+        listed, values = self._by_atom(given, f"feature {name!r}", signed=True)
+        vector = np.full(len(self.atoms), np.nan)
+        vector[listed] = values
+        return vector
+
+    def _worst_cases(self, given: Mapping[str, Any]) -> Matrix:
+        from scipy import sparse
+
         for name in self.resources:
             if name not in given:
                 raise SemiBwKError(f"max_consumption lacks {name!r}: give the most that one play of an atom can use")
@@ -101,27 +133,55 @@ class Problem:
         atoms = np.concatenate([np.zeros(0, np.int64), *(listed for listed, _ in parts)])
         worst = np.concatenate([np.zeros(0), *(values for _, values in parts)])
         rows = np.repeat(np.arange(len(parts)), [len(listed) for listed, _ in parts])
-        order = np.argsort(atoms, kind="stable")
-        order = order[worst[order] > 0]
-        self._owners: Ints = atoms[order]
-        self._rows: Ints = rows[order]
-        self._worst: Floats = worst[order]
-        self._starts: Ints = np.searchsorted(self._owners, np.arange(len(self.atoms) + 1))
-        self._scales: Floats = np.array([values.max(initial=0.0) or 1.0 for _, values in parts], dtype=float)
+        matrix = sparse.csc_array((worst, (rows, atoms)), shape=(len(self.resources), len(self.atoms)))
+        matrix.eliminate_zeros()
+        return matrix
 
-    def _arguments(self) -> dict[str, Any]:
-        """The arguments that build this problem again, but for the polytope."""
-        consumption: dict[str, dict[str, float]] = {name: {} for name in self.resources}
-        for atom, row, worst in zip(self._owners.tolist(), self._rows.tolist(), self._worst.tolist(), strict=True):
-            consumption[self.resources[row]][self.atoms[atom]] = worst
+    def _checked_ladders(self, ladders: Ladders | None) -> Ladders | None:
+        if ladders is None:
+            return None
+        if not isinstance(ladders, Ladders):
+            raise SemiBwKError(f"ladders must be a semibwk.Ladders, not {type(ladders).__name__}")
+        if tuple(atom for prices in ladders.prices.values() for atom in prices) != self.atoms:
+            raise SemiBwKError("the ladders must list every atom once, in the order of the polytope")
+        return ladders
 
-        def named(values: Floats) -> dict[str, float]:
-            return {name: value for name, value in zip(self.atoms, values.tolist(), strict=True) if value == value}
 
-        return {
-            "budgets": dict(self.budgets),
-            "horizon": self.horizon,
-            "max_reward": named(self._max_reward),
-            "max_consumption": consumption,
-            "features": {name: named(values) for name, values in self.features.items()},
-        }
+def _atoms_of(polytope: Polytope) -> tuple[str, ...]:
+    if not all(hasattr(polytope, member) for member in ("atoms", "best", "is_feasible")):
+        raise SemiBwKError(f"polytope must come from semibwk.polytope(...), or be like one; got {polytope!r}")
+    atoms = tuple(_checks.names(polytope.atoms, "atoms"))
+    _checks.count(len(atoms), "the number of atoms", most=MAX_ATOMS)
+    if len(set(atoms)) < len(atoms):
+        raise SemiBwKError("the polytope has two atoms with one name: give each its own")
+    if hasattr(polytope, "nesting") and len(polytope.nesting.group) != len(atoms):
+        raise SemiBwKError("the polytope's nesting must have a group for each atom")
+    return atoms
+
+
+def describe_problem(problem: Problem) -> dict[str, Any]:
+    """Everything but the polytope, as plain data for `rebuild_problem`."""
+
+    def named(values: Floats) -> dict[str, float]:
+        return {name: value for name, value in zip(problem.atoms, values.tolist(), strict=True) if value == value}
+
+    consumption: dict[str, dict[str, float]] = {name: {} for name in problem.resources}
+    pairs = problem.max_consumption.tocoo()
+    for row, atom, worst in zip(pairs.row.tolist(), pairs.col.tolist(), pairs.data.tolist(), strict=True):
+        consumption[problem.resources[row]][problem.atoms[atom]] = worst
+    return {
+        "budgets": dict(problem.budgets),
+        "horizon": problem.horizon,
+        "max_reward": named(problem.max_reward),
+        "max_consumption": consumption,
+        "features": {name: named(values) for name, values in problem.features.items()},
+        "max_trials": named(problem.max_trials),
+        "ladders": None if problem.ladders is None else vars(problem.ladders),
+        "cost_in_reward": problem.cost_in_reward,
+        "lasting": problem.lasting,
+    }
+
+
+def rebuild_problem(polytope: Polytope, description: dict[str, Any]) -> Problem:
+    ladders = description["ladders"]
+    return Problem(polytope, **description | {"ladders": None if ladders is None else Ladders(**ladders)})

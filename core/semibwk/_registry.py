@@ -101,6 +101,13 @@ def recipe(part: object) -> dict[str, Any]:
     return getattr(part, _RECIPE, {"name": type(part).__name__, "options": None})
 
 
+def rebuild(kind: str, saved: dict[str, Any], *arguments: object) -> Any:
+    """Build a part again from its decoded recipe."""
+    if saved["options"] is None:
+        raise SemiBwKError(f"a file cannot describe its {kind} {saved['name']!r}: build it again and pass {kind}=")
+    return plugin(kind, saved["name"]).build(*arguments, **saved["options"])
+
+
 class _Registry:
     def __init__(self) -> None:
         self.found: list[Plugin] = []

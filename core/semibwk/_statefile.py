@@ -9,10 +9,11 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
+from semibwk import _migration
 from semibwk._codec import decode
 from semibwk._errors import StateError
 
-FORMAT = 1
+FORMAT = 2
 _MAGIC = b"semibwk-agent"
 
 
@@ -51,7 +52,7 @@ def write(path: str | os.PathLike[str], encoded: dict[str, Any]) -> None:
 
 
 def read(path: str | os.PathLike[str]) -> dict[str, Any]:
-    """Return the decoded contents of a whole file of a known format."""
+    """Return the decoded contents of a whole file of a known format, in the present format."""
     try:
         with open(_checked(path), "rb") as file:
             head = file.readline(200).split()
@@ -60,11 +61,13 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
             body = file.read()
     except OSError as error:
         raise StateError(f"cannot load {path}: {error.strerror}") from error
-    if len(head) > 1 and head[1].isdigit() and int(head[1]) > FORMAT:
-        raise StateError(f"{path} has format {int(head[1])}, newer than {FORMAT}: upgrade semibwk to load it")
-    if head[1:] != [b"%d" % FORMAT, hashlib.sha256(body).hexdigest().encode()]:
+    version = int(head[1]) if len(head) > 1 and head[1].isdigit() else 0
+    if version > FORMAT:
+        raise StateError(f"{path} has format {version}, newer than {FORMAT}: upgrade semibwk to load it")
+    if version == 0 or head[2:] != [hashlib.sha256(body).hexdigest().encode()]:
         raise StateError(f"{path} is truncated or damaged: restore it from a copy")
     try:
-        return dict(decode(json.loads(body)))
-    except (ValueError, TypeError, KeyError, RecursionError) as error:
+        state = dict(decode(json.loads(body)))
+        return _migration.from_format_1(state) if version == 1 else state
+    except (ValueError, TypeError, KeyError, IndexError, RecursionError) as error:
         raise StateError(f"{path} is damaged ({error!r}): restore it from a copy") from error

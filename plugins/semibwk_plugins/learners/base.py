@@ -1,4 +1,4 @@
-"""What the built-in learners share: saving, and running means and variances for every atom."""
+"""What the baseline learners share: saving, and running means and variances for every atom."""
 
 from typing import Any, ClassVar, Self
 
@@ -27,7 +27,7 @@ class Saved:
     def set_state(self, state: dict[str, Any]) -> None:
         for name in self.saved:
             if isinstance(array := getattr(self, name), np.ndarray):
-                array[...] = state[name]  # In place, since some arrays are views of others.
+                array[...] = state[name]
             else:
                 setattr(self, name, state[name])
 
@@ -69,30 +69,25 @@ class Averaging(Saved):
     def update(self, feedback: Feedback) -> None:
         record(self.rewards, self.costs, self.starts, feedback.atoms, feedback.rewards, feedback.amounts)
 
-    def estimates(self) -> Estimates:
-        return self._estimates(self.setting.max_reward, self.setting.max_consumption.data)
+    def add_rewards(self, atoms: Ints, rewards: Floats) -> None:
+        self.rewards[MEAN, atoms] += rewards / np.maximum(self.rewards[COUNT, atoms], 1.0)
 
-    def _estimates(self, reward: Floats, cost: Floats) -> Estimates:
-        """The errors count one imagined deviation of these sizes, so that a few equal outcomes never look certain."""
+    def estimates(self) -> Estimates:
+        """The errors count one imagined deviation of the maximum, so that a few equal outcomes never look certain."""
         count = np.maximum(self.rewards[COUNT], 1.0)
         return Estimates(
-            self.rewards[COUNT].copy(),
-            self.rewards[MEAN].copy(),
-            np.sqrt(self.rewards[SQUARES] + reward**2) / count,
-            self.costs[MEAN].copy(),
-            np.sqrt(self.costs[SQUARES] + cost**2) / count[self.owners],
+            observations=self.rewards[COUNT].copy(),
+            rewards=self.rewards[MEAN].copy(),
+            reward_errors=np.sqrt(self.rewards[SQUARES] + self.setting.max_reward**2) / count,
+            consumption=self.costs[MEAN].copy(),
+            consumption_errors=np.sqrt(self.costs[SQUARES] + self.setting.max_consumption.data**2) / count[self.owners],
         )
 
     def inherit(self, old: Self, overlap: Overlap) -> None:
-        self.rewards[:], self.costs[:] = self._carried(old.rewards, old.costs, overlap, overlap.atoms >= 0)
-
-    def _carried(self, rewards: Floats, costs: Floats, overlap: Overlap, kept: Any) -> tuple[Floats, Floats]:
-        """Another problem's tables, in this one's order and units."""
+        kept = overlap.atoms >= 0
         # An atom that has taken up a resource starts anew, or it would be trusted to use none of it.
         kept[self.owners[overlap.entries < 0]] = False
-        new_rewards, new_costs = np.zeros_like(self.rewards), np.zeros_like(self.costs)
-        entries, ratio = kept[self.owners], overlap.reward_ratio
-        ratios = overlap.entry_ratios[entries]
-        new_rewards[:, kept] = rewards[:, overlap.atoms[kept]] * np.array([[1], [ratio], [ratio**2]])
-        new_costs[:, entries] = costs[:, overlap.entries[entries]] * [ratios * ratio, ratios, ratios**2]
-        return new_rewards, new_costs
+        entries = kept[self.owners]
+        ratio, ratios = overlap.reward_ratio, overlap.entry_ratios[entries]
+        self.rewards[:, kept] = old.rewards[:, overlap.atoms[kept]] * np.array([[1], [ratio], [ratio**2]])
+        self.costs[:, entries] = old.costs[:, overlap.entries[entries]] * [ratios * ratio, ratios, ratios**2]

@@ -5,20 +5,48 @@ steps are multiplicative (the entropic mirror map), so they need no unit. Where 
 `bid_per_reward`, the best action needs no estimate: bid the value divided by the price of money.
 """
 
+import dataclasses
 import math
-from typing import Annotated, ClassVar
+from typing import Annotated, Any
 
 import numpy as np
 
-from semibwk import Estimates, Feedback, Floats, Setting, Situation
+from semibwk import Estimates, EstimatingLearner, Feedback, Floats, Ints, Setting, Situation
 from semibwk_plugins.learners.base import at_least
-from semibwk_plugins.learners.optimism import Optimistic
 
 
-class DualPacing(Optimistic):
+class _ValueBids:
+    """Bids that are multiples of the reward itself. The best is 1 / the price of money."""
+
+    def __init__(self, bids: Floats, group: Ints) -> None:
+        self._logs = np.log(bids)
+        gaps = np.where(np.diff(group) == 0, np.diff(self._logs), np.inf)
+        self._gap_below = np.append(np.inf, gaps)
+        self._gap_above = np.append(gaps, np.inf)
+        self.first_price = math.exp(-np.median(self._logs))
+        self.price_range = (math.exp(-self._logs.max() - 1), math.exp(1 - self._logs.min()))
+
+    def plan(self, price: float, situation: Situation, setting: Setting) -> Floats:
+        """Mix the two bids on either side of 1 / price. Beyond the grid, take its end."""
+        distance = -math.log(price) - self._logs
+        shares: Floats = np.maximum(1 - np.maximum(distance / self._gap_above, -distance / self._gap_below), 0.0)
+        if situation.blocked is None or not shares[situation.blocked].any():
+            return shares
+        # The nearest bid that may be played, and is no higher.
+        return setting.best(np.where((distance >= 0) | (shares > 0), 1 / (1 + np.abs(distance)), 0.0))
+
+
+def _value_bids(setting: Setting) -> _ValueBids | None:
+    problem = setting.problem
+    bids = problem.features.get("bid_per_reward")
+    nesting = getattr(problem.polytope, "nesting", None)
+    if bids is None or nesting is None or len(problem.resources) != 1 or not (bids > 0).all():
+        return None
+    return _ValueBids(bids * setting.reward_scale / setting.resource_scales[0], nesting.group)
+
+
+class DualPacing(EstimatingLearner):
     """The industry's pacing: a price for each resource, moved by dual mirror descent."""
-
-    saved: ClassVar[tuple[str, ...]] = (*Optimistic.saved, "pace", "gains")
 
     def __init__(
         self,
@@ -30,49 +58,54 @@ class DualPacing(Optimistic):
 
     def start(self, setting: Setting) -> None:
         super().start(setting)
-        self.pace, self.gains = np.zeros(len(self.prices)), np.zeros(len(self.prices))
-        self._rungs = None
-        bids, nesting = (
-            setting.problem.features.get("bid_per_reward"),
-            getattr(setting.problem.polytope, "nesting", None),
-        )
-        if bids is not None and nesting is not None and len(self.prices) == 1 and (bids > 0).all():
-            # For each bid: its logarithm in scaled units, and the distances to the bids below and above.
-            logs = np.log(bids * setting.reward_scale / setting.resource_scales[0])
-            gaps = np.where(np.diff(self.group) == 0, np.diff(logs), np.inf)
-            self._rungs = (logs, np.append(np.inf, gaps), np.append(gaps, np.inf))
-            self.prices[0] = math.exp(-np.median(logs))
+        pattern = setting.max_consumption
+        self._starts = pattern.indptr.astype(np.int64)
+        self._rows = pattern.indices.astype(np.int64)
+        self._owners = np.repeat(np.arange(pattern.shape[1]), np.diff(self._starts))
+        self._target = np.zeros(pattern.shape[0])
+        """What the latest round was to spend."""
+        self._gains = np.zeros(pattern.shape[0])
+        """How far the logarithm of each price moves for one unit overspent."""
+        self._value_bids = _value_bids(setting)
+        if self._value_bids is not None:
+            self.estimator.prices[0] = self._value_bids.first_price
 
     def plan(self, situation: Situation) -> Floats:
-        self.pace = situation.pace.copy()
+        self._target = situation.pace * situation.size
         rounds = max(situation.horizon, situation.round)
-        self.gains = self._step / math.sqrt(rounds) * situation.horizon / np.maximum(situation.budgets, 1e-100)
-        if self._rungs is not None:
-            # Mix the two bids on either side of 1 / price. Beyond the grid, take its end.
-            logs, below, above = self._rungs
-            self.prices = self.prices.clip(math.exp(-logs.max() - 1), math.exp(1 - logs.min()))
-            distance = -math.log(self.prices[0]) - logs
-            shares: Floats = np.maximum(1 - np.maximum(distance / above, -distance / below), 0.0)
-            if situation.blocked is not None and shares[situation.blocked].any():
-                # The nearest bid that may be played, and is no higher.
-                return self.setting.best(np.where((distance >= 0) | (shares > 0), 1 / (1 + np.abs(distance)), 0.0))
-            return shares
-        rewards = self.bonuses(situation) + self.predicted
-        return self.setting.best(
-            rewards - np.bincount(self.owners, self.prices[self.rows] * self.expected, len(rewards))
-        )
+        self._gains = self._step / math.sqrt(rounds) * situation.horizon / np.maximum(situation.budgets, 1e-100)
+        prices = self.estimator.prices
+        if self._value_bids is not None:
+            prices[:] = prices.clip(*self._value_bids.price_range)
+            return self._value_bids.plan(prices[0], situation, self.setting)
+        outlook = self.estimator.outlook(situation)
+        costs = np.bincount(self._owners, prices[self._rows] * outlook.consumption.data, len(outlook.rewards))
+        return self.setting.best(outlook.rewards + outlook.bonuses - costs)
 
     def update(self, feedback: Feedback) -> None:
         super().update(feedback)
+        prices = self.estimator.prices
+        used = self._used(feedback)
+        first_use = (prices == 0) & (used > 0)
+        if first_use.any():  # A price starts at half the reward that its first use brought.
+            prices[first_use] = max(feedback.rewards[: feedback.played].sum(), 0.0) / used.sum() / 2
+        moved = prices * np.exp((self._gains * (used - self._target)).clip(-0.5, 0.5))
+        prices[:] = np.where(prices > 0, moved.clip(1e-6, 1e12), 0.0)
+
+    def _used(self, feedback: Feedback) -> Floats:
+        """What the played atoms used of each resource."""
         played = feedback.atoms[: feedback.played]
-        widths = self.starts[played + 1] - self.starts[played]
-        entries = np.repeat(self.starts[played] - widths.cumsum() + widths, widths) + np.arange(widths.sum())
-        used = np.bincount(self.rows[entries], feedback.amounts[: len(entries)], len(self.prices))
-        first = (self.prices == 0) & (used > 0)
-        if first.any():  # A price starts at half the reward that its first use brought.
-            self.prices[first] = max(feedback.rewards[: feedback.played].sum(), 0.0) / used.sum() / 2
-        moved = self.prices * np.exp((self.gains * (used - self.pace)).clip(-0.5, 0.5))
-        self.prices = np.where(self.prices > 0, moved.clip(1e-6, 1e12), 0.0)
+        widths = self._starts[played + 1] - self._starts[played]
+        entries = np.repeat(self._starts[played] - widths.cumsum() + widths, widths) + np.arange(widths.sum())
+        return np.bincount(self._rows[entries], feedback.amounts[: len(entries)], len(self._target)).astype(float)
 
     def estimates(self) -> Estimates:
-        return Estimates(**vars(super().estimates()) | {"prices": self.prices.copy()})
+        return dataclasses.replace(super().estimates(), prices=self.estimator.prices.copy())
+
+    def get_state(self) -> dict[str, Any]:
+        return super().get_state() | {"pace": self._target, "gains": self._gains}
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        super().set_state(state)
+        self._target = state["pace"]
+        self._gains = state["gains"]

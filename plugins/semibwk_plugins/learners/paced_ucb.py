@@ -1,20 +1,20 @@
 """The default learner. It is empirical: the paper's guarantee is for `semibwk-rrs`.
 
-Like the paper's, it makes optimistic estimates, solves one linear program and has it rounded. Its rate is what remains
-of each budget over the rounds that remain, and `optimism` sizes its bonuses by the noise that it has really seen.
+Like the paper's, it makes optimistic estimates, solves one linear program and has it rounded. It differs in its
+estimates, which are those of `semibwk.Estimator`, and in its rate, which is the pace at which the budgets just last.
 """
 
 from typing import Annotated
 
-from semibwk import Floats, Situation
-from semibwk_plugins.learners.optimism import Optimistic
+from semibwk import EstimatingLearner, Floats, Situation
 
 
-class PacedUcb(Optimistic):
+class PacedUcb(EstimatingLearner):
     """The default: optimistic estimates, and an LP that paces what remains of the budgets."""
 
     def __init__(self, explore: Annotated[float, "scales the square of the bonuses"] = 0.35) -> None:
         super().__init__(explore)
 
     def plan(self, situation: Situation) -> Floats:
-        return self.solve(self.bonuses(situation) + self.predicted, situation)
+        outlook = self.estimator.outlook(situation)
+        return self.estimator.solve(outlook.rewards + outlook.bonuses, situation)

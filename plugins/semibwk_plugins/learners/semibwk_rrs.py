@@ -5,22 +5,14 @@ from typing import Annotated, Literal
 
 import numpy as np
 
-from semibwk import Floats, Ints, SemiBwKError, Setting, Situation, kernel
+from semibwk import Floats, SemiBwKError, Setting, Situation
 from semibwk_plugins.learners.base import COUNT, MEAN, Averaging, at_least
 
 
-@kernel
-def _bounds(rewards: Floats, costs: Floats, owners: Ints, alpha: float, lower: Floats) -> Floats:
-    upper = np.empty(rewards.shape[1])
-    for atom in range(len(upper)):
-        count, mean = rewards[COUNT, atom], rewards[MEAN, atom]
-        bound = mean + math.sqrt(alpha * max(mean, 0.0) / count) + alpha / count if count else 1.0
-        upper[atom] = min(max(bound, 0.0), 1.0)
-    for entry in range(len(lower)):
-        count, mean = rewards[COUNT, owners[entry]], costs[MEAN, entry]
-        bound = mean - math.sqrt(alpha * mean / count) - alpha / count if count else 0.0
-        lower[entry] = min(max(bound, 0.0), 1.0)
-    return upper
+def _radius(means: Floats, counts: Floats, alpha: float) -> Floats:
+    """The paper's confidence radius. An atom never played gets one so wide that its bounds are 1 and 0."""
+    plays = np.maximum(counts, 1.0)
+    return np.sqrt(alpha * np.maximum(means, 0.0) / plays) + alpha / plays + (counts == 0)
 
 
 class SemiBwkRrs(Averaging):
@@ -56,6 +48,8 @@ class SemiBwkRrs(Averaging):
                 )
 
     def plan(self, situation: Situation) -> Floats:
-        upper = _bounds(self.rewards, self.costs, self.owners, self.alpha, self.consumption.data)
+        counts, rewards, costs = self.rewards[COUNT], self.rewards[MEAN], self.costs[MEAN]
+        upper = (rewards + _radius(rewards, counts, self.alpha)).clip(0.0, 1.0)
+        self.consumption.data = (costs - _radius(costs, counts[self.owners], self.alpha)).clip(0.0, 1.0)
         rates = situation.budgets * ((1 - self.epsilon) / situation.horizon)
         return self.setting.solve(upper, self.consumption, rates).x

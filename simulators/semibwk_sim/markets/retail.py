@@ -78,6 +78,7 @@ def _shop(
     k: int,
     supply: float | None,
     needs: dict[str, Ints],
+    ladders: semibwk.Ladders | None = None,
     **parts: Any,
 ) -> Shop:
     """`atoms` are the partition's groups. `needs` lists the atoms that use each resource."""
@@ -93,7 +94,7 @@ def _shop(
         polytope = semibwk.polytope("partition", groups=atoms)
     most = {resource: {names[atom]: 1.0 for atom in users} for resource, users in needs.items()}
     rewards = dict(zip(names, parts["price"].tolist(), strict=True))
-    problem = Problem(polytope, dict.fromkeys(needs, supply), rounds, rewards, most)
+    problem = Problem(polytope, dict.fromkeys(needs, supply), rounds, rewards, most, ladders=ladders)
     starts = np.append(0, np.cumsum([len(users) for users in needs.values()]))
     uses = sparse.csr_array(
         (np.ones(starts[-1]), np.concatenate(list(needs.values())), starts), (len(needs), len(names))
@@ -138,6 +139,9 @@ def pricing(
     for part in range(checks.whole("parts", parts, 0, products)):
         needs[f"part {part + 1}"] = np.flatnonzero(product % parts == part)
     k = checks.whole("k", products if k is None else k, 1, len(product))
+    # In the modified instance an offer uses stock whether it sells or not, which no ladder of prices does.
+    price_of = {name: dict(zip(atoms, grid, strict=True)) for name, atoms in groups.items()}
+    ladders = None if modified else semibwk.Ladders("reserve", price_of)
     return _shop(
         f"any {k:,} of {counted(len(product), 'pair')} of product and price"
         if matroid == "uniform"
@@ -148,6 +152,7 @@ def pricing(
         k,
         supply,
         needs,
+        ladders,
         valuations=np.array([distributions.clipped_normal(mean) for mean in rng.random(products)]),
         product=product,
         price=np.tile(grid, products),

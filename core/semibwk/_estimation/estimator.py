@@ -1,0 +1,211 @@
+"""Puts the parts together, and decides when the estimates are worth bringing up to date."""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from semibwk import _checks
+from semibwk._estimation import drift
+from semibwk._estimation.atom_model import AtomModel
+from semibwk._estimation.averages import Averages
+from semibwk._estimation.ladder_model import LadderModel
+from semibwk._estimation.news import News
+from semibwk._estimation.outlook import Outlook, Prediction, Prospects
+from semibwk._estimation.plan import Plan
+from semibwk._estimation.traffic import Traffic
+from semibwk._interfaces import Floats, Ints
+from semibwk._kernel import kernel
+from semibwk._layout import Layout
+from semibwk._learning import Estimates, Feedback, Forecast, Overlap, Setting, Situation
+
+_GROWTH = 0.1
+"""The estimates are due once the rounds behind them have grown by this share: overall, or for the atoms played."""
+_PART_OF_A_PERIOD = 0.01
+_ENOUGH_TRIALS = 200.0
+"""They are also due after each hundredth of a period, if that had room for enough trials to show a change."""
+_MOST_UNREAD = 64
+"""They are due after so many rounds at the latest."""
+_PRICE_SMOOTHING = 0.1
+"""The solver's prices jump as the plan moves between vertices, so they are averaged over about ten rounds."""
+
+
+@kernel
+def _staleness(played: Ints, rounds: Floats, max_trials: Floats, horizon: float) -> float:
+    """How far one round's feedback brings the estimates toward being due, which they are at 1."""
+    growth = trials = 0.0
+    for atom in played:
+        growth += 1 / (rounds[atom] + 1) / len(played)
+        trials += max_trials[atom]
+    return max(growth / _GROWTH, min(1 / (_PART_OF_A_PERIOD * horizon), trials / _ENOUGH_TRIALS))
+
+
+class Estimator:
+    """The estimates of `paced-ucb`, for any learner to use. `EstimatingLearner` has the wiring.
+
+    It models each atom by itself, or the wins, gains and traffic of ladders where the problem has them. Feedback is
+    collected, and the model is fitted again when that is worth it: in each round at first and where rounds are large,
+    and at least every 64 rounds.
+
+    Args:
+        setting: What the learner's `start` was given.
+        explore: Scales the square of the bonuses.
+
+    Raises:
+        SemiBwKError: `explore` is negative or no number.
+    """
+
+    def __init__(self, setting: Setting, explore: float = 0.35) -> None:
+        problem = setting.problem
+        self._setting = setting
+        self._explore = _checks.amount(explore, "explore")
+        self._layout = layout = Layout.of(problem)
+        self._averages = Averages(layout)
+        self._traffic = Traffic(problem.horizon)
+        self._model: AtomModel | LadderModel
+        if problem.ladders is None:
+            self._model = AtomModel(layout, self._averages)
+        else:
+            self._model = LadderModel(problem.ladders, layout, self._averages)
+
+        self._unread: list[Feedback] = []
+        self._late_rewards = np.zeros(len(problem.atoms))
+        self._staleness = 0.0
+        self._window = drift.window_for(problem.horizon, 0)
+        self._forecast: Forecast | None = None
+        self._outlook: Outlook | None = None
+        self._plan: Plan | None = None
+        self._matrix = layout.matrix(layout.worst)
+        self.prices: Floats = np.zeros(len(problem.resources))
+        """The shadow price of each resource. `solve` keeps it current; a learner without an LP sets it itself."""
+
+    def update(self, feedback: Feedback) -> None:
+        """Take one round's feedback, revealed atoms included."""
+        self._unread.append(feedback)
+        if feedback.moment is None:
+            self._staleness = 1.0
+        else:
+            problem, played = self._setting.problem, feedback.atoms[: feedback.played]
+            self._staleness += _staleness(played, self._averages.atoms.rounds, problem.max_trials, problem.horizon)
+        if len(self._unread) >= _MOST_UNREAD:
+            self._read()
+
+    def add_rewards(self, atoms: Ints, rewards: Floats) -> None:
+        """Take rewards that earlier plays of these atoms earned after their feedback."""
+        np.add.at(self._late_rewards, atoms, rewards)
+        self._staleness += 1 / (1 + _GROWTH * self._averages.atoms.rounds[atoms].sum())
+
+    def forecast(self, period: int) -> Forecast:
+        """Return what plays are expected to use in a period, and the shape of its traffic."""
+        if self._staleness >= 1 or period != self._traffic.period:
+            self._read()
+            self._traffic.enter(period)
+        if self._forecast is None:
+            self._forecast = Forecast(self._model.expected_consumption() * self._traffic.level, self._traffic.shape)
+        return self._forecast
+
+    def outlook(self, situation: Situation) -> Outlook:
+        """Return what each atom is expected to bring in this round. Call it once in each `plan`."""
+        if self._staleness >= 1:
+            self._read()
+        past = situation.round
+        self._staleness += max(1 / _MOST_UNREAD, 1 / (1 + _GROWTH * past))
+        if self._outlook is not None:
+            return self._outlook
+        self._window = drift.window_for(situation.horizon, past)
+        # Knowledge pays for as long as the agent runs: in later periods, presumably as long again as it has run.
+        future = situation.rounds_left + (past if past + situation.rounds_left > situation.horizon else 0)
+        prediction = self._model.predict(Prospects(self.prices, self._explore, past, future, situation.pending))
+        return self._keep(prediction.times(self._traffic.level))
+
+    def solve(self, rewards: Floats, situation: Situation) -> Floats:
+        """Return the plan that earns the most of these rewards, with the outlook's consumption, at the given pace.
+
+        The last plan is kept while the outlook, the rewards and the blocked atoms are the same, and no pace has moved
+        by 0.5%.
+        """
+        plan = self._plan
+        if plan is None or not plan.still_holds(rewards, situation):
+            plan = Plan.of(self._setting.solve(rewards, self._matrix, situation.pace), rewards, situation)
+            self._plan = plan
+        if plan.prices is not None:
+            self.prices += _PRICE_SMOOTHING * (plan.prices - self.prices)
+        return plan.x
+
+    def estimates(self) -> Estimates:
+        """Return each atom's own averages, with all feedback so far. This changes nothing."""
+        averages = Averages(self._layout)
+        averages.set_state(self._averages.get_state())
+        if self._unread:
+            news = News.of(self._unread, self._layout)
+            averages.add(news, news.given_sizes)
+        averages.add_rewards(self._late_rewards)
+        return averages.estimates()
+
+    def inherit(self, old: "Estimator", overlap: Overlap) -> None:
+        """Take over what the estimator of another problem knows. That one stays as it is."""
+        source = Estimator(old._setting)
+        source.set_state(old.get_state())
+        source._read()
+        self._averages.inherit(source._averages, overlap)
+        self._traffic.inherit(source._traffic)
+        self._model.inherit(source._model, overlap)
+        shared = overlap.entries >= 0
+        old_prices = old.prices[old._layout.rows[overlap.entries[shared]]]
+        self.prices[self._layout.rows[shared]] = old_prices * overlap.reward_ratio / overlap.entry_ratios[shared]
+
+    def get_state(self) -> dict[str, Any]:
+        """Return all that was learned, as plain data and arrays."""
+        outlook = self._outlook
+        return {
+            "averages": self._averages.get_state(),
+            "traffic": self._traffic.get_state(),
+            "model": self._model.get_state(),
+            "unread": [_describe(feedback) for feedback in self._unread],
+            "late_rewards": self._late_rewards,
+            "staleness": self._staleness,
+            "window": self._window,
+            "outlook": outlook and vars(outlook) | {"consumption": outlook.consumption.data},
+            "plan": self._plan and vars(self._plan),
+            "prices": self.prices,
+        }
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        """Restore what `get_state` returned, or what a built-in learner saved in format 1."""
+        self.prices[:] = state["prices"]
+        self._forecast = self._outlook = self._plan = None
+        if "model" not in state:
+            self._averages.set_tables(state["rewards"], state["costs"])
+            self._model.adopt_averages()
+            return
+        self._averages.set_state(state["averages"])
+        self._traffic.set_state(state["traffic"])
+        self._model.set_state(state["model"])
+        self._unread = [Feedback(_pattern=self._matrix, **saved) for saved in state["unread"]]
+        self._late_rewards[:] = state["late_rewards"]
+        self._staleness = state["staleness"]
+        self._window = state["window"]
+        if state["outlook"] is not None:
+            self._keep(Prediction(**state["outlook"]))
+        if state["plan"] is not None:
+            self._plan = Plan(**state["plan"])
+
+    def _read(self) -> None:
+        if self._unread:
+            self._model.learn(News.of(self._unread, self._layout), self._traffic, self._window)
+        if self._late_rewards.any():
+            self._model.add_rewards(self._late_rewards)
+            self._late_rewards[:] = 0.0
+        self._unread = []
+        self._staleness = 0.0
+        self._forecast = self._outlook = self._plan = None
+
+    def _keep(self, prediction: Prediction) -> Outlook:
+        self._matrix.data = prediction.consumption
+        self._outlook = Outlook(**prediction._asdict() | {"consumption": self._matrix})
+        return self._outlook
+
+
+def _describe(feedback: Feedback) -> dict[str, Any]:
+    names = (field.name for field in dataclasses.fields(feedback))
+    return {name: getattr(feedback, name) for name in names if not name.startswith("_")}

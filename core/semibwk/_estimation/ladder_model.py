@@ -1,0 +1,199 @@
+"""The model for atoms that are rising prices. It learns three factors apart:
+
+    consumption = wins x cost of a win
+    reward      = wins x (gain of a win - charge x cost of a win)
+
+A seller's wins are its sales. The *charge* is what a unit of cost takes off the reward: 1 for profit, and else 0.
+At second prices the formulas hold for each cell, and a bid sums the cells up to its own.
+"""
+
+import os
+from typing import Any
+
+import numpy as np
+
+from semibwk._estimation import cells as split
+from semibwk._estimation.arrays import Marks, ratio, take, total
+from semibwk._estimation.averages import Averages
+from semibwk._estimation.buyer_gains import BuyerGains
+from semibwk._estimation.cells import Cells
+from semibwk._estimation.news import News
+from semibwk._estimation.outlook import Prediction, Prospects
+from semibwk._estimation.rungs import Rungs
+from semibwk._estimation.seller_gains import SellerGains
+from semibwk._estimation.traffic import Traffic
+from semibwk._estimation.wins import Wins
+from semibwk._interfaces import Floats
+from semibwk._ladders import Ladders
+from semibwk._layout import Layout
+from semibwk._learning import Overlap
+
+_GAIN_PAYBACK = float(os.environ.get("GP", 5))
+"""Optimism about a group's gain fades once its rounds, times this, exceed the rounds that are left."""
+_WIN_PAYBACK = float(os.environ.get("WP", 50))
+"""The same for a rung's wins. It fades sooner, since a ladder has many rungs to try and neighbours earn alike."""
+
+
+class LadderModel:
+    def __init__(self, ladders: Ladders, layout: Layout, averages: Averages) -> None:
+        self._layout = layout
+        self._averages = averages
+        self._rungs = Rungs.of(ladders, layout)
+        self._second_price = ladders.kind == "second-price"
+        self._wins = Wins(self._rungs)
+        self._gains: BuyerGains | SellerGains
+        if ladders.kind == "reserve":
+            self._gains = SellerGains(self._rungs, layout.reward_scale)
+        else:
+            self._gains = BuyerGains(self._rungs, layout.scaled_max_reward())
+        self._losses_over_blanks = 0
+        """How many more of a buyer's paid cells had a negative reward than had none."""
+
+    def _charges(self) -> Floats:
+        """For each rung, what one unit of its cost takes off the reward.
+
+        A buyer who declares none, but whose wins lose money more often than they earn nothing, is reporting profit.
+        """
+        layout, problem = self._layout, self._layout.problem
+        rates = np.array([problem.cost_in_reward.get(name, 0.0) for name in problem.resources])
+        if not problem.cost_in_reward and self._losses_over_blanks > 0:
+            rates[:1] = 1.0
+        return self._per_cost(rates * layout.resource_scales / layout.reward_scale)
+
+    def _per_cost(self, prices: Floats) -> Floats:
+        """For each rung, the worth of all that it uses with one unit of cost, at these prices of the resources."""
+        return self._layout.by_atom(prices[self._layout.rows] * self._rungs.use_per_cost)
+
+    def learn(self, news: News, traffic: Traffic, window: float) -> None:
+        self._averages.add(news, news.given_sizes)
+        outcomes = split.whole(news, self._rungs)
+        cells = outcomes
+        highest = np.ones(len(news.atoms), dtype=bool)  # The outcomes that no other in their report includes.
+        if self._second_price:
+            below = split.outcome_below(news, self._rungs)
+            highest[below[below >= 0]] = False
+            cells = split.between_bids(outcomes, below, self._rungs, self._wins.expected, self._wins.cost_per_win())
+        totals = outcomes.where(highest)
+
+        if isinstance(self._gains, BuyerGains):
+            self._learn_objective(self._gains, cells)
+            groups = self._rungs.group[totals.rung]
+            gains = totals.rewards + self._charges()[totals.rung] * totals.costs
+            if news.live_rounds:
+                self._gains.watch(groups, totals.wins, gains, news.live_rounds, window)
+            self._gains.add(groups, totals.wins, gains, worth_it=totals.rewards > 0)
+        self._wins.weigh(float(news.trials[highest].sum()), float(totals.wins.sum()))
+        self._wins.learn(self._without_cut_rounds(cells, news), news, traffic, window)
+
+    def _learn_objective(self, gains: BuyerGains, cells: Cells) -> None:
+        before = self._charges()
+        paid_for = cells.rewards[cells.costs > 0]
+        self._losses_over_blanks += int(np.count_nonzero(paid_for < 0) - np.count_nonzero(paid_for == 0))
+        change = self._charges() - before
+        if change.any():
+            gains.shift(self._rungs.by_group(change * self._wins.sums.costs))
+
+    def _without_cut_rounds(self, cells: Cells, news: News) -> Cells:
+        """Leave out rounds that won less than usual while a budget ran out. They do not show what there was to win."""
+        layout, rungs = self._layout, self._rungs
+        left = np.abs(news.remaining(len(layout.resource_scales)))
+        if not len(layout.rows) or left.min() >= rungs.worst_cost.max():
+            return cells
+        resource = layout.rows[np.minimum(layout.starts[cells.rung], len(layout.rows) - 1)]
+        account = cells.report * left.shape[1] + resource
+        dearest_win = np.zeros(left.size)
+        np.maximum.at(dearest_win, account, rungs.worst_cost[cells.rung])
+        fewer = total(account, cells.wins - self._wins.expected[cells.rung], left.size) < 0
+        cut: Marks = (left.ravel() < dearest_win) & fewer
+        return cells.where(~cut[account])
+
+    def add_rewards(self, rewards: Floats) -> None:
+        self._averages.add_rewards(rewards)
+        if isinstance(self._gains, BuyerGains):
+            rungs = np.flatnonzero(rewards)
+            self._gains.add(self._rungs.group[rungs], np.zeros(len(rungs)), rewards[rungs], rewards[rungs] > 0)
+        else:
+            self._wins.sums.rewards += rewards
+
+    def _of_atoms(self, of_cells: Floats) -> Floats:
+        return self._rungs.sum_up(of_cells) if self._second_price else of_cells
+
+    def expected_consumption(self) -> Floats:
+        costs = np.maximum(self._of_atoms(self._wins.expected * self._wins.cost_per_win()), 0.0)
+        return costs[self._layout.owners] * self._rungs.use_per_cost
+
+    def predict(self, prospects: Prospects) -> Prediction:
+        """At second prices, the best bid does not depend on the number of wins, so only the gain needs optimism."""
+        wins, sums = self._wins.expected, self._wins.sums
+        cost_per_win, charges = self._wins.cost_per_win(), self._charges()
+        gains = self._gains.estimate(sums.wins, sums.rewards + charges * sums.costs)
+        reward_per_win = gains.means - charges * cost_per_win
+
+        errors = self._of_atoms(wins * gains.errors)
+        rounds = self._wins.rounds[self._rungs.group] + 1
+        bonuses = errors * prospects.optimism(prospects.future / rounds / _GAIN_PAYBACK)
+        if not self._second_price:
+            profit_per_win = np.maximum(reward_per_win - self._per_cost(prospects.prices) * cost_per_win, 0.0)
+            log_errors = self._wins.log_errors(prospects.pending)
+            win_errors = wins * log_errors * profit_per_win
+            # A relative error e is worth 1 / e^2 wins, so this is the wins to come over those that are known.
+            still_to_learn = prospects.future * wins / self._wins.one_win * log_errors**2
+            bonuses = np.hypot(bonuses, win_errors * prospects.optimism(still_to_learn / _WIN_PAYBACK))
+            errors = np.hypot(errors, win_errors)
+        untried = np.zeros(len(wins), dtype=bool)
+        return Prediction(self._of_atoms(wins * reward_per_win), errors, bonuses, self.expected_consumption(), untried)
+
+    def inherit(self, old: object, overlap: Overlap) -> None:
+        if not isinstance(old, LadderModel) or old._rungs.kind != self._rungs.kind:
+            self.adopt_averages()
+            return
+        rungs, layout = self._rungs, self._layout
+        group_of = {name: group for group, name in enumerate(old._rungs.names)}
+        groups = np.array([group_of.get(name, -1) for name in rungs.names], dtype=np.int64)
+        cost_ratios = layout.by_atom(overlap.entry_ratios * rungs.first_entries * (overlap.entries >= 0))
+        # A weight is a share of the dearest trial, so it changes with the declared maximum.
+        old_worst = rungs.by_group(take(old._rungs.worst_cost, overlap.atoms) * cost_ratios)
+        weight_ratios = ratio(old_worst, rungs.by_group(rungs.worst_cost * (cost_ratios > 0)))
+        weight_ratios[weight_ratios == 0] = 1.0
+
+        same_cell = cost_ratios > 0
+        if self._second_price:  # A cell is the same only if the bid below it is.
+            above_the_same = (np.roll(overlap.atoms, 1) == overlap.atoms - 1) & (old._rungs.height[overlap.atoms] > 0)
+            same_cell &= np.where(rungs.height > 0, above_the_same, old._rungs.height[overlap.atoms] == 0)
+        sums = old._wins.sums.taken(np.where(same_cell, overlap.atoms, -1))
+        sums.wins *= weight_ratios[rungs.group]
+        sums.costs *= cost_ratios
+        sums.rewards *= overlap.reward_ratio
+        self._wins.inherit(old._wins, sums, groups, float(np.median(weight_ratios)))
+
+        self._losses_over_blanks = 0 if old._layout.problem.cost_in_reward else old._losses_over_blanks
+        sums.rewards += take(old._charges() * old._wins.sums.costs, overlap.atoms) * same_cell * overlap.reward_ratio
+        sums.rewards -= self._charges() * sums.costs
+        if isinstance(self._gains, BuyerGains) and isinstance(old._gains, BuyerGains):
+            self._gains.inherit(old._gains, groups, overlap.reward_ratio, weight_ratios)
+
+    def adopt_averages(self) -> None:
+        """Start from each atom's averages alone, as an older state or a problem without ladders has them."""
+        rungs, averages = self._rungs, self._averages
+        sizes = averages.atoms.sizes.copy()
+        rewards = averages.mean_rewards()
+        costs = self._layout.by_atom(averages.mean_amounts() * rungs.first_entries)
+        if self._second_price:
+            sizes[(rungs.height > 0) & (rungs.below(sizes) == 0)] = 0.0
+            rewards, costs = rewards - rungs.below(rewards), np.maximum(costs - rungs.below(costs), 0.0)
+        self._wins.adopt(sizes, sizes * costs, sizes * rewards)
+        if isinstance(self._gains, BuyerGains):
+            sums = self._wins.sums
+            paid_for = averages.atoms.rewards[costs > 0]
+            self._losses_over_blanks = int(np.count_nonzero(paid_for < 0) - np.count_nonzero(paid_for >= 0) // 10)
+            gains = rungs.by_group(sums.rewards + self._charges() * sums.costs)
+            worth_it = rungs.by_group(np.maximum(averages.atoms.rewards, 0.0)) > 0
+            self._gains.add(np.arange(len(gains)), rungs.by_group(sums.wins), gains, worth_it)
+
+    def get_state(self) -> dict[str, Any]:
+        return {"wins": self._wins.get_state(), "gains": self._gains.get_state(), "losses": self._losses_over_blanks}
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        self._wins.set_state(state["wins"])
+        self._gains.set_state(state["gains"])
+        self._losses_over_blanks = state["losses"]

@@ -1,0 +1,63 @@
+"""What the estimator expects of the next round."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from semibwk._interfaces import Floats, Matrix
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """What one play of each atom is expected to bring in a round of size 1, in a learner's scaled units.
+
+    The arrays belong to the estimator: do not change them.
+    """
+
+    rewards: Floats
+    """The expected rewards."""
+    errors: Floats
+    """The standard error of each atom's profit: its reward less its consumption at the estimator's prices."""
+    bonuses: Floats
+    """What optimism adds to each reward: a multiple of its error, which shrinks as less is left to gain by learning."""
+    consumption: Matrix
+    """The expected consumption, as a sparse array of shape (resources, atoms) that can go to `Setting.solve`."""
+    untried: NDArray[np.bool_]
+    """Marks the atoms of which nothing is known. Their bonus is the most that they can earn. No ladder has any."""
+
+
+class Prospects(NamedTuple):
+    """What a model needs to size its optimism."""
+
+    prices: Floats
+    """The shadow price of each resource."""
+    explore: float
+    past: int
+    future: float
+    """The rounds that were played, and those in which knowledge can still pay."""
+    pending: Floats
+    """For each atom, its plays that await feedback."""
+
+    def optimism(self, still_to_learn: Floats) -> Floats:
+        """How many standard errors a bonus has, given the data still to come as a multiple of the data so far.
+
+        This is the form of MOSS (Audibert and Bubeck, 2009): optimism ends as the horizon draws near.
+        """
+        return np.sqrt(self.explore * np.log1p(still_to_learn))
+
+
+class Prediction(NamedTuple):
+    """A model's part of an `Outlook`, before the level of traffic is applied. Consumption is by entry."""
+
+    rewards: Floats
+    errors: Floats
+    bonuses: Floats
+    consumption: Floats
+    untried: NDArray[np.bool_]
+
+    def times(self, level: float) -> "Prediction":
+        amounts = (self.rewards, self.errors, self.bonuses, self.consumption)
+        rewards, errors, bonuses, consumption = (level * values for values in amounts)
+        return Prediction(rewards, errors, bonuses, consumption, self.untried)

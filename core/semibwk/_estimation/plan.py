@@ -1,0 +1,43 @@
+"""A solved linear program, kept for as long as solving it again would change next to nothing."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from semibwk._estimation.arrays import Marks
+from semibwk._interfaces import Floats, Solution
+from semibwk._kernel import kernel
+from semibwk._learning import Situation
+
+_SAME_PACE = 0.005
+"""What a round spends too much or too little at this error is made up by later ones, at a loss of its square."""
+
+
+@kernel
+def _close(pace: Floats, planned: Floats) -> bool:
+    close = True
+    for row in range(len(pace)):
+        close &= abs(pace[row] - planned[row]) <= _SAME_PACE * planned[row]
+    return close
+
+
+@dataclass(frozen=True)
+class Plan:
+    x: Floats
+    prices: Floats | None
+    rewards: Floats
+    pace: Floats
+    blocked: Marks | None
+
+    @classmethod
+    def of(cls, solution: Solution, rewards: Floats, situation: Situation) -> Self:
+        blocked = None if situation.blocked is None else situation.blocked.copy()
+        return cls(solution.x, solution.prices, rewards.copy(), situation.pace.copy(), blocked)
+
+    def still_holds(self, rewards: Floats, situation: Situation) -> bool:
+        if self.blocked is None or situation.blocked is None:
+            same_atoms = self.blocked is situation.blocked
+        else:
+            same_atoms = np.array_equal(self.blocked, situation.blocked)
+        return same_atoms and _close(situation.pace, self.pace) and rewards.tobytes() == self.rewards.tobytes()

@@ -1,0 +1,98 @@
+"""The geometry of a problem's ladders. A *rung* is one atom: one price of one group."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from semibwk._estimation.arrays import Marks, ratio, total
+from semibwk._interfaces import Floats, Ints
+from semibwk._ladders import Kind, Ladders
+from semibwk._layout import Layout
+
+_MOST_LEVELS = 48
+_NARROWEST_LEVEL = 0.02
+"""Prices that are close to each other form one *level* of the curve that all groups share."""
+
+
+@dataclass(frozen=True)
+class Rungs:
+    """Vectors with a value for each rung, unless they say otherwise. Amounts are in a learner's scaled units."""
+
+    kind: Kind
+    names: tuple[str, ...]
+    """The name of each group."""
+    firsts: Ints
+    lasts: Ints
+    """The lowest and the highest rung of each group."""
+    group: Ints
+    height: Ints
+    """How many rungs of its group are below it."""
+    prices: Floats
+    """In the user's units."""
+    log_prices: Floats
+    """A price of 0 counts as half of the least that is not."""
+    level: Ints
+    level_log_prices: Floats
+    max_trials: Floats
+    worst_cost: Floats
+    """The most that one trial uses of the rung's first resource, which is its *cost*."""
+    first_entries: Marks
+    """Marks the entries that hold a cost."""
+    use_per_cost: Floats
+    """For each entry: its use for one unit of cost. A rung uses its resources in proportion to their maxima."""
+
+    @classmethod
+    def of(cls, ladders: Ladders, layout: Layout) -> Self:
+        lengths = np.array([len(prices) for prices in ladders.prices.values()])
+        firsts = lengths.cumsum() - lengths
+        group = np.repeat(np.arange(len(lengths)), lengths)
+        prices = np.array([price for by_atom in ladders.prices.values() for price in by_atom.values()])
+        least = prices[prices > 0].min() if prices.any() else 1.0
+        log_prices = np.log(np.maximum(prices, least / 2))
+        width = max(np.ptp(log_prices) / _MOST_LEVELS, _NARROWEST_LEVEL)
+        _, level, rungs_of_level = np.unique(np.round(log_prices / width), return_inverse=True, return_counts=True)
+
+        worst = layout.scaled_worst()
+        first_entries = layout.starts[layout.owners] == np.arange(len(worst))
+        worst_of_rung = layout.by_atom(worst * first_entries)
+        max_trials = np.maximum(layout.problem.max_trials, 1e-9)
+        return cls(
+            kind=ladders.kind,
+            names=tuple(ladders.prices),
+            firsts=firsts,
+            lasts=firsts + lengths - 1,
+            group=group,
+            height=np.arange(len(group)) - firsts[group],
+            prices=prices,
+            log_prices=log_prices,
+            level=level,
+            level_log_prices=total(level, log_prices, 0) / rungs_of_level,
+            max_trials=max_trials,
+            worst_cost=worst_of_rung / max_trials,
+            first_entries=first_entries,
+            use_per_cost=ratio(worst, worst_of_rung[layout.owners]),
+        )
+
+    def by_group(self, values: Floats) -> Floats:
+        return np.add.reduceat(values, self.firsts)
+
+    def by_level(self, values: Floats) -> Floats:
+        return total(self.level, values, len(self.level_log_prices))
+
+    def below(self, values: Floats) -> Floats:
+        """Each rung gets the value of the rung below it, and the lowest gets 0."""
+        return np.where(self.height > 0, np.roll(values, 1), 0.0)
+
+    def sum_up(self, values: Floats) -> Floats:
+        """Each rung gets the sum over itself and all rungs below it."""
+        running = values.cumsum()
+        return running - (running - values)[self.firsts][self.group]
+
+    def least_so_far(self, values: Floats, *, upward: bool) -> Floats:
+        """Each rung gets the least value from one end of its ladder up to itself."""
+        # An offset that falls from group to group keeps one group's values out of the next.
+        offsets = self.group * (np.ptp(values) + 1.0)
+        if upward:
+            return np.minimum.accumulate(values - offsets) + offsets
+        return np.minimum.accumulate((values + offsets)[::-1])[::-1] - offsets

@@ -1,0 +1,129 @@
+"""Learns how traffic runs through a period, by comparing each round's trials with what a round of size 1 would bring:
+
+size of a round = the shape of earlier periods at its time x the recent level x a fluctuation of its own
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from semibwk._estimation.arrays import Sums, total
+from semibwk._estimation.cycle import forecast_sizes
+from semibwk._estimation.news import News
+from semibwk._estimation.smoothing import Chains
+from semibwk._interfaces import Floats
+
+_MOST_SLOTS = 96
+"""Quarter hours, if the period is a day."""
+_SHAPE_SPREAD, _SHAPE_REACH = 0.3, 0.1
+"""A slot may be off the smooth pattern by a third, as may its neighbours within a tenth of the period."""
+_SHAPE_FADE = 0.85
+"""What a period's weight in the shape is multiplied by with each later one. About a week of days counts."""
+_LEVEL_MEMORY = 0.1
+_LEVEL_TRIALS = 1000.0
+"""The level rests on the last tenth of a period, or on enough trials to know it to a few percent if that is longer."""
+_PRIOR_TRIALS = 10.0
+"""The level starts at 1, with the weight of so many trials."""
+_PRIOR_FLUCTUATION = 0.25
+"""The variance of a round's size around what was expected, until rounds show it. It has the weight of one round."""
+
+
+@dataclass
+class Counts(Sums):
+    """For each slot of the period: the trials that were observed, and those that size 1 would have brought."""
+
+    observed: Floats
+    expected: Floats
+
+
+class Traffic:
+    def __init__(self, horizon: int) -> None:
+        self._horizon = horizon
+        self._slots = min(horizon, _MOST_SLOTS)
+        gaps = np.append(np.full(self._slots - 1, 1 / self._slots), np.inf)
+        self._chain = Chains.of(gaps, _SHAPE_SPREAD, _SHAPE_REACH)
+        self.period = 0
+        self._earlier = Counts.zeros(self._slots)
+        self._current = Counts.zeros(self._slots)
+        self._recent = Counts.zeros(self._slots)
+        self._excess, self._evidence = _PRIOR_FLUCTUATION, 1.0
+        self.shape = np.ones(self._slots)
+
+    @property
+    def level(self) -> float:
+        """Recent traffic as a multiple of the shape."""
+        recent = self._recent
+        return float((recent.observed.sum() + _PRIOR_TRIALS) / (recent.expected @ self.shape + _PRIOR_TRIALS))
+
+    def enter(self, period: int) -> None:
+        """Move on to a period, if it is a new one."""
+        if period == self.period:
+            return
+        self.period = period
+        if self._current.expected.any():
+            self._earlier.fade(_SHAPE_FADE)
+        self._earlier.add(self._current)
+        self._current.fade(0.0)
+        self._fit_shape()
+
+    def measure(self, news: News, observed: Floats, expected: Floats) -> Floats:
+        """Learn from each report's trials, and return each report's size. `expected` is for size 1.
+
+        A warm start has no time, so it is taken for an average round.
+        """
+        sizes = news.given_sizes.copy()
+        live = np.flatnonzero([one.moment is not None for one in news.reports])
+        slots = np.array([int((news.reports[at].moment or 0.0) * self._slots) for at in live], dtype=np.int64)
+        earlier = np.array([news.reports[at].period < self.period for at in live], dtype=bool)
+        observed, expected = observed[live], expected[live] * sizes[live]
+
+        usual = self.shape[slots] * self.level
+        sizes[live] *= usual * self._fluctuations(observed, expected * usual)
+
+        self._recent.fade(np.exp(-min(len(live) / (_LEVEL_MEMORY * self._horizon), observed.sum() / _LEVEL_TRIALS)))
+        for counts, share in ((self._recent, 1.0), (self._earlier, earlier), (self._current, ~earlier)):
+            counts.observed += total(slots, observed * share, self._slots)
+            counts.expected += total(slots, expected * share, self._slots)
+        if earlier.any() or not self._earlier.expected.any():
+            self._fit_shape()
+        return sizes
+
+    def _fluctuations(self, observed: Floats, expected: Floats) -> Floats:
+        """Gamma-Poisson estimates, with the variance that is left of the rounds' misses after Poisson noise."""
+        prior_trials = self._evidence / max(self._excess, 1e-3 * self._evidence)
+        damped = expected + 1 / _PRIOR_FLUCTUATION  # A round with few trials says little about its size.
+        self._excess += float((((observed - expected) ** 2 - expected) / damped**2).sum())
+        self._evidence += float(((expected / damped) ** 2).sum())
+        return (observed + prior_trials) / (expected + prior_trials)
+
+    def _fit_shape(self) -> None:
+        """In the first period, the shape is a guess from what was seen of it so far."""
+        counts = self._earlier
+        if not counts.expected.any():
+            self.shape = forecast_sizes(self._current.observed, self._current.expected)
+            return
+        pattern = forecast_sizes(counts.observed, counts.expected)
+        curve = self._chain.fit(counts.observed, counts.expected * pattern, np.zeros(self._slots))
+        self.shape = pattern * np.exp(curve.modes)
+
+    def inherit(self, old: "Traffic") -> None:
+        """Take over the shape. The new agent's first period need not be in step with the old one's last."""
+        slots = (2 * np.arange(self._slots) + 1) * old._slots // (2 * self._slots)
+        self._earlier = old._earlier.taken(slots)
+        self._fit_shape()
+
+    def get_state(self) -> dict[str, Any]:
+        return {
+            "period": self.period,
+            "counts": [vars(counts) for counts in (self._earlier, self._current, self._recent)],
+            "fluctuation": [self._excess, self._evidence],
+            "shape": self.shape,
+        }
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        self.period = state["period"]
+        for counts, saved in zip((self._earlier, self._current, self._recent), state["counts"], strict=True):
+            counts.restore(saved)
+        self._excess, self._evidence = state["fluctuation"]
+        self.shape = state["shape"].copy()

@@ -1,0 +1,182 @@
+"""How many wins each cell of the ladders brings in a round of size 1, and what one of them costs."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from semibwk._estimation.arrays import Sums, ratio, take, total
+from semibwk._estimation.cells import Cells
+from semibwk._estimation.curves import Curves, Fit
+from semibwk._estimation.drift import Drift
+from semibwk._estimation.news import News
+from semibwk._estimation.rungs import Rungs
+from semibwk._estimation.traffic import Traffic
+from semibwk._interfaces import Floats, Ints
+
+_BEYOND_THE_ENDS = np.log(2.0)
+"""The prior lets prices lie up to twice the highest rung, and down to half the lowest."""
+_LEAST_ELASTICITY = 0.5
+"""Until a price is tried, loosening it by 2% is taken to win at least 1% more, or it never would be tried."""
+_SURELY = 3.0
+"""That rule moves no estimate by more than so many standard errors."""
+_COLD_FITS = 4
+"""Each fit starts from the last. Without one, so many bring the factors of the curves into agreement."""
+
+
+@dataclass
+class CellSums(Sums):
+    """For each rung, sums over the rounds in which its cell was observed."""
+
+    sizes: Floats
+    wins: Floats
+    costs: Floats
+    rewards: Floats
+
+
+class Wins:
+    """Wins are counted by their weight. To *loosen* a price is to move it toward more wins."""
+
+    def __init__(self, rungs: Rungs) -> None:
+        self._rungs = rungs
+        self._loosening = -1 if rungs.kind == "reserve" else 1
+        self._prior = _prior_wins(rungs)
+        self._prior_cost = rungs.worst_cost
+        if rungs.kind == "second-price":  # The middle of the cell's prices.
+            self._prior_cost = (rungs.worst_cost + rungs.below(rungs.worst_cost)) / 2
+        self._curves = Curves(rungs)
+        self._drift = Drift.zeros(len(rungs.names))
+        self._total_trials = self._total_weight = 0.0
+        self.sums = CellSums.zeros(len(rungs.group))
+        self._refit()
+
+    @property
+    def one_win(self) -> float:
+        """The weight of the average win."""
+        return self._total_weight / self._total_trials if self._total_weight > 0 < self._total_trials else 1.0
+
+    @property
+    def rounds(self) -> Floats:
+        """For each group, the rounds that its estimates rest on."""
+        return self._drift.ages
+
+    def cost_per_win(self) -> Floats:
+        """The mean cost, with one imagined win at the prior cost."""
+        return (self.sums.costs + self.one_win * self._prior_cost) / (self.sums.wins + self.one_win)
+
+    def weigh(self, trials: float, weight: float) -> None:
+        """Note that so many wins had this total weight."""
+        self._total_trials += trials
+        self._total_weight += weight
+
+    def learn(self, cells: Cells, news: News, traffic: Traffic, window: float) -> None:
+        rungs = self._rungs
+        sizes = self._measure_sizes(cells, news, traffic)[cells.report]
+        columns = (sizes, cells.wins, cells.costs, cells.rewards)
+        new = CellSums(*(total(cells.rung, values, len(rungs.group)) for values in columns))
+        if news.live_rounds:
+            self.sums.fade(self._watch(new, news.live_rounds, window)[rungs.group])
+        self.sums.add(new)
+        self._refit()
+
+    def _measure_sizes(self, cells: Cells, news: News, traffic: Traffic) -> Floats:
+        """The total size of each report's rounds, from its wins in cells that were already well known."""
+        rungs, fit, reports = self._rungs, self._fit, len(news.reports)
+        counts = cells.wins / self.one_win
+        if self.sums.sizes.any():
+            expected = self.expected / self.one_win
+            at_its_price = rungs.by_level(expected)[rungs.level]
+            # A count's Poisson variance, over that and the variance that the errors of the curves add to it.
+            trust = 1 / (1 + expected * fit.own_variances + at_its_price * fit.common_variances)
+            observed = total(cells.report, counts * trust[cells.rung], reports)
+            usual = total(cells.report, (expected * trust)[cells.rung], reports)
+        else:  # The first news sets the scale of all later sizes.
+            observed = total(cells.report, counts, reports)
+            usual = observed / news.given_sizes
+        return traffic.measure(news, observed, usual) * news.report_rounds
+
+    def _watch(self, new: CellSums, rounds: int, window: float) -> Floats:
+        observed = new.wins / self.one_win
+        predicted = new.sizes * self.expected / self.one_win
+        variances = (observed + predicted) / 2 + predicted**2 * (self._fit.own_variances + self._fit.common_variances)
+        by_group = self._rungs.by_group
+        return self._drift.watch(by_group(observed), by_group(predicted), by_group(variances), rounds, window)
+
+    def _refit(self) -> None:
+        self._set_fit(self._curves.fit(self.sums.wins / self.one_win, self.sums.sizes / self.one_win, self._prior))
+
+    def _set_fit(self, fit: Fit) -> None:
+        rungs, sums = self._rungs, self.sums
+        # Looser than the best-known price, take the log-normal's mean. It is high, so a bid rises by cautious steps.
+        best_known = fit.common_variances.argmin()
+        looser = self._loosening * (rungs.level - rungs.level[best_known]) > 0
+        log_wins = fit.log_rates + looser * (fit.common_variances - fit.common_variances[best_known]) / 2
+        # No cell has more wins than trials, unless the data say that the declared number is too low.
+        most_seen = float((sums.wins / (sums.sizes + 0.5) / rungs.max_trials).max())
+        ceiling = np.log(rungs.max_trials * max(1.0, 2 * most_seen))
+        if rungs.kind != "second-price":
+            log_wins = self._in_order(np.minimum(log_wins, ceiling), np.sqrt(fit.own_variances))
+        self._fit = fit
+        self.expected = np.exp(np.minimum(log_wins, ceiling))
+        """The expected wins of each cell."""
+
+    def _in_order(self, log_wins: Floats, errors: Floats) -> Floats:
+        """Move the uncertain rungs, so that a looser price wins more."""
+        slope = _LEAST_ELASTICITY * self._loosening * self._rungs.log_prices
+        floors = slope - self._rungs.least_so_far(slope - (log_wins - errors), upward=self._loosening > 0)
+        log_wins = np.clip(floors, log_wins, log_wins + _SURELY * errors)
+        return np.minimum(log_wins, self._least_of_looser(log_wins + errors))
+
+    def _least_of_looser(self, values: Floats) -> Floats:
+        return self._rungs.least_so_far(values, upward=self._loosening < 0)
+
+    def log_errors(self, pending: Floats) -> Floats:
+        """How far the logarithm of each rung's wins may be above its estimate, once pending plays are heard of."""
+        log_wins = np.log(self.expected)
+        errors = 1 / np.sqrt(1 / self._fit.own_variances + pending * self.expected / self.one_win)
+        return np.maximum(self._least_of_looser(log_wins + errors) - log_wins, 0.0)
+
+    def adopt(self, sizes: Floats, costs: Floats, rewards: Floats) -> None:
+        """Start from each cell's sums where wins were not counted. They follow from the cost."""
+        self.sums = CellSums(sizes * (self._prior_cost > 0), ratio(costs, self._prior_cost), costs, rewards)
+        self._drift.ages = np.maximum.reduceat(sizes, self._rungs.firsts)
+        self._fit_cold()
+
+    def inherit(self, old: "Wins", sums: CellSums, groups: Ints, weight_ratio: float) -> None:
+        """Start from another model's sums, already in this one's order and units."""
+        self.sums = sums
+        self.weigh(old._total_trials, old._total_weight * weight_ratio)
+        self._drift.ages = take(old.rounds, groups)
+        self._fit_cold()
+
+    def _fit_cold(self) -> None:
+        for _ in range(_COLD_FITS):
+            self._refit()
+
+    def get_state(self) -> dict[str, Any]:
+        return {
+            "sums": vars(self.sums),
+            "totals": [self._total_trials, self._total_weight],
+            "drift": vars(self._drift),
+            "curves": self._curves.get_state(),
+            "fit": self._fit._asdict(),
+        }
+
+    def set_state(self, state: dict[str, Any]) -> None:
+        self.sums.restore(state["sums"])
+        self._total_trials, self._total_weight = state["totals"]
+        self._drift.restore(state["drift"])
+        self._curves.set_state(state["curves"])
+        self._set_fit(Fit(**state["fit"]))
+
+
+def _prior_wins(rungs: Rungs) -> Floats:
+    """Before any data: every trial takes place, and the price that decides it is log-uniform over the ladder."""
+    lowest = rungs.log_prices[rungs.firsts][rungs.group] - _BEYOND_THE_ENDS
+    highest = rungs.log_prices[rungs.lasts][rungs.group] + _BEYOND_THE_ENDS
+    share_below = (rungs.log_prices - lowest) / (highest - lowest)
+    if rungs.kind == "reserve":
+        return rungs.max_trials * (1 - share_below)
+    if rungs.kind == "first-price":
+        return rungs.max_trials * share_below
+    return rungs.max_trials * np.maximum(share_below - rungs.below(share_below), 1e-9)

@@ -1,0 +1,227 @@
+"""A buyer who sets a bid for each keyword, round by round."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal
+
+import numpy as np
+
+from semibwk import _checks
+from semibwk._agent import Agent
+from semibwk._errors import FeedbackError, SemiBwKError, unknown
+from semibwk._interfaces import Floats, Ints
+from semibwk._ladders import Ladders
+from semibwk._problem import Problem
+from semibwk.adtech._grid import ByName, Grid, Prices
+from semibwk.adtech._history import read_history
+from semibwk.adtech._totals import read_totals
+from semibwk.adtech._trader import Trader, one_price_each
+from semibwk.adtech._wins import COST, COUNT, REWARD, VALUE, Win, outcomes_by_bid, read_wins
+
+_MONEY = "money"
+
+
+class Bidder(Trader):
+    """A buyer who sets a bid for each keyword in each round, under one budget called "money".
+
+    Args:
+        keywords: Their names.
+        bids: The bids to choose from: one list, or `{keyword: list}`. A wide geometric grid costs little.
+        budget: The money for each period. `math.inf` is no limit.
+        horizon: The rounds in one period.
+        rule: What a winner pays: the best rival bid ("second-price"), or its own ("first-price").
+        auctions_per_round: The most auctions that one offer is used for, for each keyword.
+        max_reward: The most that one win can earn.
+        max_value: Makes bids multiples: bid `offer[keyword]` times the impression's value, which is at most this.
+        reward_is_value: Says that a win's reward is that value, so `dual-pacing` can bid value / price of money.
+        objective: "reward", or "profit": the rewards that you report, less the prices paid.
+        lasting: Makes the budget last for so many periods, without being refilled.
+        **options: Those of `Agent`, such as `seed`, `guard`, `traffic`, `learner` and `start_from`.
+
+    `auctions_per_round`, `max_reward` and `max_value` are each a number, or `{keyword: number}`.
+
+    Raises:
+        SemiBwKError: An argument is unknown or out of range.
+
+    Example:
+        >>> bidder = Bidder(["shoes"], bids=[0.2, 0.4, 0.8], budget=500, horizon=1000, seed=0)
+        >>> offer = bidder.decide()
+        >>> bidder.observe(offer.id, wins=[("shoes", 0.125, 0.0)])
+        >>> bidder.add_reward(offer.id, "shoes", 1.0)
+        >>> bidder.agent.remaining
+        {'money': 499.875}
+    """
+
+    _noun = "keyword"
+    _class_name = "Bidder"
+
+    def __init__(
+        self,
+        keywords: Iterable[str],
+        bids: Prices,
+        budget: float,
+        horizon: int,
+        *,
+        rule: Literal["second-price", "first-price"] = "second-price",
+        auctions_per_round: ByName = 1,
+        max_reward: ByName = 1.0,
+        max_value: ByName | None = None,
+        reward_is_value: bool = False,
+        objective: Literal["reward", "profit"] = "reward",
+        lasting: int | None = None,
+        **options: Any,
+    ) -> None:
+        if rule not in ("second-price", "first-price"):
+            raise SemiBwKError(unknown("rule", rule, ["second-price", "first-price"]))
+        if objective not in ("reward", "profit"):
+            raise SemiBwKError(unknown("objective", objective, ["reward", "profit"]))
+        if reward_is_value and max_value is None:
+            raise SemiBwKError("reward_is_value is for bids that are multiples of a value: give max_value too")
+        grid = Grid.read(self._noun, keywords, bids, "bids")
+        max_values = None if max_value is None else grid.amounts(max_value, "max_value")
+        auctions = grid.by_atom(grid.amounts(auctions_per_round, "auctions_per_round"))
+        reward = grid.by_atom(grid.amounts(max_reward, "max_reward"))
+        value = dict.fromkeys(auctions, 1.0) if max_values is None else grid.by_atom(max_values)
+        bid = {atom: price for prices in grid.ladders.values() for atom, price in prices.items()}
+        bids_its_value = reward_is_value and rule == "second-price" and objective == "reward"
+        problem = Problem(
+            one_price_each(grid),
+            budgets={_MONEY: budget},
+            horizon=horizon,
+            max_reward={atom: reward[atom] * auctions[atom] for atom in bid},
+            max_consumption={_MONEY: {atom: bid[atom] * value[atom] * auctions[atom] for atom in bid}},
+            features={"bid_per_reward": bid} if bids_its_value else None,
+            max_trials=auctions,
+            ladders=Ladders(rule, grid.ladders),
+            cost_in_reward={_MONEY: 1.0} if objective == "profit" else None,
+            lasting=None if lasting is None else {_MONEY: lasting},
+        )
+        self._start(problem, {"max_value": max_values}, options)
+
+    def _wrap(self, agent: Agent) -> None:
+        super()._wrap(agent)
+        assert agent.problem.ladders is not None
+        self._second_price = agent.problem.ladders.kind == "second-price"
+        self._lowest = self._grid.lowest_revealed(second_price=self._second_price)
+        self._profit = bool(agent.problem.cost_in_reward)
+        max_values = self._settings["max_value"]
+        self._multiples = max_values is not None
+        self._max_values = np.maximum(list(max_values.values()), 1e-300) if self._multiples else None
+
+    def observe(self, id: int, wins: Iterable[Win | tuple[Any, ...]] = ()) -> None:
+        """Report all wins of an offer, once. Report an offer that won nothing too.
+
+        Args:
+            id: The offer's id.
+            wins: Each as `(keyword, price, reward)`, and with its value too where bids are multiples.
+
+        Raises:
+            FeedbackError: An id, keyword or number is wrong. Nothing has changed, so the corrected call works.
+            ClosedDecisionError: The offer was already observed, was cancelled, or has expired.
+        """
+        grid = self._grid
+        played = self.agent.decision(id).indices
+        won = read_wins(wins, grid.index, multiples=self._multiples)
+        columns = grid.columns(won.keywords, played, id)
+        self._report(id, len(played), *outcomes_by_bid(played, self._lowest, grid.prices, columns, *won[1:]))
+
+    def observe_totals(self, id: int, totals: Mapping[str, tuple[float, ...]] | None = None) -> None:
+        """Report an offer's outcome from a platform's report, which has no single prices. Use this or `observe`.
+
+        Args:
+            id: The offer's id.
+            totals: `{keyword: (wins, cost, reward)}`, and the wins' total value too where bids are multiples. A
+                keyword that is left out won nothing.
+
+        Raises:
+            FeedbackError: An id, keyword or number is wrong. Nothing has changed, so the corrected call works.
+            ClosedDecisionError: The offer was already observed, was cancelled, or has expired.
+        """
+        played = self.agent.decision(id).indices
+        keywords, given = read_totals(totals, self._grid.index, multiples=self._multiples)
+        table = np.zeros((len(given), len(played)))
+        table[:, self._grid.columns(keywords, played, id)] = given
+        self._report(id, len(played), played, table)
+
+    def add_reward(self, id: int, keyword: str, reward: float) -> None:
+        """Report a reward that came after its offer was observed, such as a sale. Each call adds to the earlier ones.
+
+        Raises:
+            FeedbackError: The offer was not observed, the keyword was not part of it, or the reward is no number.
+        """
+        grid = self._grid
+        played = self.agent.played(id)
+        number = grid.index.find(keyword, FeedbackError)
+        if played is None:  # The bid is forgotten, so the keyword's best-known bid gets the credit.
+            observations = self.agent.explain().observations
+            atom = max(grid.ladders[keyword], key=lambda atom: observations.get(atom, 0.0))
+        else:
+            (column,) = self._grid.columns(np.array([number]), played, id)
+            atom = self.agent.problem.atoms[played[column]]
+        self.agent.add_reward(id, {atom: reward})
+
+    def new_period(
+        self, budget: float | None = None, horizon: int | None = None, *, traffic: Iterable[float] | None = None
+    ) -> None:
+        """Refill the budget, unless it is lasting, and start the rounds again. What was learned stays.
+
+        Args:
+            budget: The money for this period, if not the usual amount.
+            horizon: The rounds in this period, if not the usual number.
+            traffic: New weights for the rounds, from this period on.
+
+        Raises:
+            SemiBwKError: A number is wrong, or a budget is given although it is lasting.
+        """
+        self.agent.new_period(None if budget is None else {_MONEY: budget}, horizon, traffic=traffic)
+
+    def warm_start(self, results: Any, *, rounds: float) -> None:
+        """Learn from past results. This uses no budget and no round.
+
+        Args:
+            results: A DataFrame, a dict of columns, or a list of dicts. Each row is either a keyword's totals, with
+                `keyword`, `bid`, `wins`, `cost` and `reward`, or one win, with `keyword`, `price` and `reward`. Add
+                `value` where bids are multiples. A list of `Win`s or tuples does as well.
+            rounds: How many rounds the results cover. A keyword's rows of totals share them equally.
+
+        Raises:
+            FeedbackError: A column is missing, or a keyword or number is wrong. Nothing has changed.
+        """
+        if _checks.amount(rounds, "rounds", error=FeedbackError) == 0:
+            raise FeedbackError("rounds must be more than 0: give the number of rounds that the results cover")
+        names = self.agent.problem.atoms
+        for past in read_history(results, self._grid, second_price=self._second_price, multiples=self._multiples):
+            atoms = [names[atom] for atom in past.atoms]
+
+            def named(values: Floats, atoms: list[str] = atoms) -> dict[str, float]:
+                return dict(zip(atoms, values.tolist(), strict=True))
+
+            weights = self._weights(past.atoms, past.table)
+            self.agent.warm_start(
+                atoms,
+                rewards=named(self._rewards(past.table)),
+                consumption={_MONEY: named(past.table[COST])},
+                trials=named(past.table[COUNT]),
+                weights=None if weights is None else named(weights),
+                rounds=rounds * past.share,
+            )
+
+    def _rewards(self, table: Floats) -> Floats:
+        rewards: Floats = table[REWARD] - table[COST] if self._profit else table[REWARD]
+        return rewards
+
+    def _weights(self, atoms: Ints, table: Floats) -> Floats | None:
+        """Where bids are multiples, a win weighs its share of the highest value."""
+        if self._max_values is None:
+            return None
+        weights: Floats = table[VALUE] / self._max_values[self._grid.owners[atoms]]
+        return weights
+
+    def _report(self, id: int, played: int, atoms: Ints, table: Floats) -> None:
+        self.agent.observe_array(
+            id,
+            self._rewards(table),
+            table[COST : COST + 1],
+            revealed=atoms[played:],
+            trials=table[COUNT],
+            weights=self._weights(atoms, table),
+        )

@@ -1,0 +1,124 @@
+"""A seller who sets a reserve price for each channel, round by round."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from semibwk import _checks
+from semibwk._errors import FeedbackError, SemiBwKError, unknown
+from semibwk._ladders import Ladders
+from semibwk._problem import Problem
+from semibwk.adtech._grid import ByName, Grid, Prices
+from semibwk.adtech._trader import Trader, one_price_each
+
+
+class Seller(Trader):
+    """A seller who sets a reserve price for each channel in each round, from one stock.
+
+    Args:
+        channels: `{channel: the product that it sells}`.
+        reserves: The reserve prices to choose from: one list, or `{channel: list}`.
+        stock: `{product: units}` for each period. `math.inf` is no limit.
+        horizon: The rounds in one period.
+        max_price: The most that one unit fetches.
+        auctions_per_round: The most auctions that one offer is used for, in each channel.
+        lasting: `{product: periods}` for stock that must last so many periods, without being refilled.
+        **options: Those of `Agent`, such as `seed`, `guard`, `traffic`, `learner` and `start_from`.
+
+    `max_price` and `auctions_per_round` are each a number, or `{channel: number}`.
+
+    Raises:
+        SemiBwKError: An argument is unknown or out of range.
+
+    Example:
+        >>> seller = Seller({"web": "banner"}, [1, 2, 4], {"banner": 900}, horizon=500, max_price=10, seed=0)
+        >>> offer = seller.decide()
+        >>> seller.observe(offer.id, sales={"web": (1, 4.5)})
+        >>> seller.agent.remaining
+        {'banner': 899.0}
+    """
+
+    _noun = "channel"
+    _class_name = "Seller"
+
+    def __init__(
+        self,
+        channels: Mapping[str, str],
+        reserves: Prices,
+        stock: Mapping[str, float],
+        horizon: int,
+        *,
+        max_price: ByName,
+        auctions_per_round: ByName = 1,
+        lasting: Mapping[str, int] | None = None,
+        **options: Any,
+    ) -> None:
+        grid = Grid.read(self._noun, _checks.mapping(channels, "channels"), reserves, "reserves")
+        auctions = grid.amounts(auctions_per_round, "auctions_per_round")
+        price = grid.amounts(max_price, "max_price")
+        uses: dict[str, dict[str, float]] = {product: {} for product in _checks.mapping(stock, "stock")}
+        for channel, atoms in grid.ladders.items():
+            product = channels[channel]
+            if not isinstance(product, str) or product not in uses:
+                raise SemiBwKError(f"channel {channel!r} sells an {unknown('product', product, uses)}")
+            uses[product].update(dict.fromkeys(atoms, auctions[channel]))
+        problem = Problem(
+            one_price_each(grid),
+            budgets=stock,
+            horizon=horizon,
+            max_reward=grid.by_atom({channel: price[channel] * auctions[channel] for channel in price}),
+            max_consumption=uses,
+            max_trials=grid.by_atom(auctions),
+            ladders=Ladders("reserve", grid.ladders),
+            lasting=lasting,
+        )
+        self._start(problem, {"products": dict(channels)}, options)
+
+    def observe(self, id: int, sales: Mapping[str, tuple[float, float]] | None = None) -> None:
+        """Report an offer's outcome, once.
+
+        Args:
+            id: The offer's id.
+            sales: `{channel: (units sold, revenue)}`. A channel that is left out sold nothing.
+
+        Raises:
+            FeedbackError: An id, channel or number is wrong. Nothing has changed, so the corrected call works.
+            ClosedDecisionError: The offer was already observed, was cancelled, or has expired.
+        """
+        decision = self.agent.decision(id)
+        atom_of = dict(zip(self._grid.offer(decision), decision.atoms, strict=True))
+        revenues: dict[str, float] = {}
+        units: dict[str, float] = {}
+        used: dict[str, dict[str, float]] = {}
+        for channel, sale in _checks.mapping(sales, "sales", error=FeedbackError).items():
+            if channel not in atom_of:
+                self._grid.index.find(channel, FeedbackError)
+                raise self._grid.absent(channel, id)
+            try:
+                sold, revenue = sale
+            except (TypeError, ValueError):
+                raise FeedbackError(f"the sales of {channel!r} must be (units, revenue), not {sale!r}") from None
+            atom = atom_of[channel]
+            units[atom] = _checks.amount(sold, "the units sold", error=FeedbackError)
+            revenues[atom] = _checks.amount(revenue, "the revenue", signed=True, error=FeedbackError)
+            used.setdefault(self._settings["products"][channel], {})[atom] = units[atom]
+        self.agent.observe(id, revenues, used, trials=units)
+
+    def new_period(
+        self,
+        stock: Mapping[str, float] | None = None,
+        horizon: int | None = None,
+        *,
+        traffic: Iterable[float] | None = None,
+    ) -> None:
+        """Refill the stock and start the rounds again. What was learned stays.
+
+        Args:
+            stock: `{product: units}` for this period. Every product that you leave out is refilled too, to its usual
+                amount, unless it is lasting.
+            horizon: The rounds in this period, if not the usual number.
+            traffic: New weights for the rounds, from this period on.
+
+        Raises:
+            SemiBwKError: A product or number is wrong, or stock is given for a lasting product.
+        """
+        self.agent.new_period(stock, horizon, traffic=traffic)
