@@ -3,17 +3,20 @@
 The markets are seeds 1000 to 1019, with one run each; the defaults were tuned on seeds below 100. A peer is *ahead*
 where its mean lead over paced-ucb on the same markets is more than the 95% interval of that lead.
 
-    python benchmarks/learning.py [simulated] [long] [logs]
+    python benchmarks/learning.py [simulated] [long] [crossed] [campaigns] [logs]
 
 The real log is found through the variable SEMIBWK_DATA_DIR.
 """
 
+import itertools
 import os
 import sys
 import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
+from campaign_market import HOURS, Campaign
 
 from semibwk_sim.experiments.plan import Experiment
 from semibwk_sim.experiments.runner import Execution, carry_out
@@ -33,24 +36,29 @@ CASES = [
     ("bidding", {"click_rates": [0.001, 0.01]}, {}),
     ("bidding", {"rule": "first-price"}, {}),
     ("bidding", {"objective": "surplus"}, {}),
+    ("bidding", {"objective": "surplus", "click_rates": [0.004, 0.02]}, {}),
+    ("bidding", {"objective": "surplus", "click_rates": [0.001, 0.01]}, {}),
     ("pricing", {}, {}),
     ("assortment", {}, {}),
 ]
 
 
-def table(cases, learners):
+def command(scenario, flags):
+    words = (f" --{name.replace('_', '-')} {str(value).strip('[]').replace(' ', '')}" for name, value in flags.items())
+    return f"`{scenario}{''.join(words)}`"
+
+
+def table(cases, learners, seeds=SEEDS):
     print(f"| case | paced-ucb, mean (worst) | {' | '.join([*learners[1:], 'ahead'])} |")
     print("|---" * (len(learners) + 2) + "|")
     for scenario, options, settings in cases:
-        experiments = [Experiment(scenario, options, learners, runs=1, seed=seed, **settings) for seed in SEEDS]
+        experiments = [Experiment(scenario, options, learners, runs=1, seed=seed, **settings) for seed in seeds]
         outcomes = carry_out(experiments, Execution())
         ours, *peers = np.array([[r["share_of_bound"] for r in one.summary()["results"]] for one in outcomes]).T
         ahead = [n for n, peer in zip(learners[1:], peers, strict=True) if (peer - ours).mean() > interval(peer - ours)]
-        flags = (
-            f" --{k.replace('_', '-')} {str(v).strip('[]').replace(' ', '')}" for k, v in (options | settings).items()
-        )
         cells = [f"{ours.mean():.3f} ({ours.min():.3f})", *(f"{peer.mean():.3f}" for peer in peers)]
-        print(f"| `{scenario}{''.join(flags)}` | {' | '.join(cells)} | {', '.join(ahead) or 'none'} |", flush=True)
+        row = [command(scenario, options | settings), *cells, ", ".join(ahead) or "none"]
+        print(f"| {' | '.join(row)} |", flush=True)
 
 
 def simulated():
@@ -58,7 +66,49 @@ def simulated():
 
 
 def long():
-    table([(scenario, {}, {"rounds": 50_000}) for scenario in ("auctions", "bidding")], LEARNERS[:3])
+    table([(scenario, {}, {"rounds": 50_000}) for scenario in ("auctions", "bidding")], LEARNERS[:3], SEEDS[:4])
+
+
+def crossed():
+    """Every combination of a buyer's options, each on a market of its own. A fault can hide between two rows."""
+    choices = {
+        "objective": ["clicks", "surplus"],
+        "rule": ["second-price", "first-price"],
+        "click_rates": [[0.05, 0.5], [0.004, 0.02]],
+        "drift": ["none", "daily", "jump"],
+        "auctions_per_round": [1, 100],
+        "late": [False, True],
+    }
+    cases = [dict(zip(choices, values, strict=True)) for values in itertools.product(*choices.values())]
+    experiments = []
+    for seed, case in enumerate(cases, SEEDS[0]):
+        options = {name: value for name, value in case.items() if name != "late"}
+        rounds = 5000 if case["auctions_per_round"] == 1 else 200
+        settings = {"rounds": rounds, "delay": case["late"] * rounds // 100, "seed": seed}
+        experiments.append(Experiment("bidding", options, LEARNERS[:1], runs=1, **settings))
+    shares = np.array([one.summary()["results"][0]["share_of_bound"] for one in carry_out(experiments, Execution())])
+    print("| runs with | mean | worst |\n|---|---|---|")
+    for name, values in choices.items():
+        for value in values:
+            own = shares[[case[name] == value for case in cases]]
+            print(f"| {name} {value} | {own.mean():.3f} | {own.min():.3f} |")
+    print(f"\nall {len(cases)}: mean {shares.mean():.3f}; the worst, {shares.min():.3f}, is {cases[shares.argmin()]}")
+
+
+def campaigns():
+    """A week of hourly rounds. Only under guard=False with prompt feedback does the market stop at the budget."""
+    warnings.filterwarnings("ignore", "guard=True keeps")
+    print("| case | mean (worst) | spent on the last day | highest day |\n|---|---|---|---|")
+    cases = [(False, 0, Campaign.report_totals)]
+    cases += [(guard, late, Campaign.report_wins) for late in (0, 2, HOURS) for guard in (False, "likely", True)]
+    for guard, late, report in cases:
+        markets = [Campaign(seed, keywords=100, requests=2000) for seed in SEEDS[:10]]
+        runs = [one.run(one.bidder(guard=guard), 7, late, not (guard or late), report) for one in markets]
+        shares, spend = np.array([run.share for run in runs]), np.array([run.spend for run in runs])
+        case = f"`guard={guard!r}`, {report.__name__.removeprefix('report_')}, {late} hours late"
+        print(f"| {case} | {shares.mean():.3f} ({shares.min():.3f}) | {spend[:, -1].mean():.0%} | {spend.max():.1%} |")
+    shares = [Campaign(seed, keywords=30, requests=2000).sell(days=7) for seed in SEEDS[:10]]
+    print(f"| seller, `guard=False` | {np.mean(shares):.3f} ({min(shares):.3f}) | | |")
 
 
 def replay(label, **options):
@@ -86,6 +136,7 @@ def logs():
 
 
 if __name__ == "__main__":
-    for part in sys.argv[1:] or ("simulated", "long", "logs"):
-        {"simulated": simulated, "long": long, "logs": logs}[part]()
+    parts = {part.__name__: part for part in (simulated, long, crossed, campaigns, logs)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()
         print()

@@ -1,8 +1,8 @@
 """A whole round of the agent beside one `scipy.optimize.linprog` call on the same sparse LP.
 
-A round is `decide` plus `observe_array`, with the default learner and an exact LP, after a warm-up. Groups have 10 or
-11 atoms, each atom uses up to three resources, and every budget binds. linprog is timed between rounds, on the very
-program that the agent last solved, and the two optima are compared.
+A round is `decide` plus `observe_array` of an `Agent`, or `decide` plus `observe` of a `Bidder`, with all defaults,
+after a warm-up. Groups have 10 or 11 atoms, each atom uses up to three resources, and every budget binds. linprog is
+timed between rounds, on the very program that the agent last solved, and the two optima are compared.
 
     python benchmarks/speed.py [rounds] [matroids] [simulator]
 """
@@ -14,14 +14,15 @@ import time
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
-from workload import Workload, hardware, partition
+from workload import Keywords, Workload, hardware, partition
 
 import semibwk
 from semibwk_sim.experiments.plan import Experiment, Run
 from semibwk_sim.experiments.trial import Trial
 
-CASES = [(55, 3, 25), (1000, 1, 50), (10_000, 1, 150), (10_000, 10, 30)]
-"""Atoms, resources, and the speed-up that is aimed at."""
+CASES = [("Agent", 55, 3, 25), ("Agent", 1000, 1, 50), ("Agent", 10_000, 1, 150), ("Agent", 10_000, 10, 30)]
+CASES += [("Bidder", 1000, 1, 50), ("Bidder", 10_000, 1, 150)]
+"""The class, atoms, resources, and the speed-up of the median round that is aimed at."""
 
 
 class Recording:
@@ -49,20 +50,23 @@ def time_linprog(polytope, recording):
 
 
 def rounds():
-    print("| atoms, resources | linprog µs | auto µs, median / p99 | times faster | aim | glop µs, median / p99 |")
+    print("| through | atoms, resources | linprog µs | µs, median / mean / p99 | times faster, median / mean | aim |")
     print("|---|---|---|---|---|---|")
-    for size, resources, aim in CASES:
-        load = Workload(partition(size), resources)
-        fast = Recording(semibwk.solver("auto", load.polytope))
-        agent, ours, theirs = semibwk.Agent(load.problem, solver=fast, seed=0), [], []
-        load.play(agent, 500)
+    for through, size, resources, aim in CASES:
+        load = Keywords(size) if through == "Bidder" else Workload(partition(size), resources)
+        solver = Recording(semibwk.solver("auto", load.polytope))
+        player, ours, theirs = load.player(solver=solver, seed=0), [], []
+        load.play(player, 500)
         for _ in range(11):
-            ours += load.play(agent, 200)
-            theirs += [time_linprog(load.polytope, fast) for _ in range(3)]
-        general = load.play(semibwk.Agent(load.problem, solver="glop", start_from=agent), 40 if size > 1000 else 300)
-        auto, glop = (" / ".join(f"{q * 1e6:,.0f}" for q in np.quantile(t, [0.5, 0.99])) for t in (ours, general[10:]))
-        ratio = np.median(theirs) / np.median(ours)
-        print(f"| {size:,}, {resources} | {np.median(theirs) * 1e6:,.0f} | {auto} | {ratio:.0f} | {aim} | {glop} |")
+            ours += load.play(player, 200)
+            theirs += [time_linprog(load.polytope, solver) for _ in range(3)]
+        median, mean, p99, general = (
+            np.array([np.median(ours), np.mean(ours), np.quantile(ours, 0.99), np.median(theirs)]) * 1e6
+        )
+        times = f"{general:,.0f} | {median:,.0f} / {mean:,.0f} / {p99:,.0f}"
+        print(
+            f"| `{through}` | {size:,}, {resources} | {times} | {general / median:.0f} / {general / mean:.0f} | {aim} |"
+        )
 
 
 def matroids():

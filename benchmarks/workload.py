@@ -40,6 +40,9 @@ class Workload:
         most = {name: {polytope.atoms[at]: 1.0 for at in np.flatnonzero(uses[row])} for row, name in enumerate(budgets)}
         self.problem = semibwk.Problem(polytope, budgets, horizon, 1.0, most)
 
+    def player(self, **options):
+        return semibwk.Agent(self.problem, **options)
+
     def play(self, agent, rounds):
         """Return the seconds of each round, without those of drawing its outcome."""
         seconds = []
@@ -64,7 +67,10 @@ class Keywords:
         self.dearest = self.rng.uniform(0.5, 1, len(self.names))
         self.click_rates = self.rng.uniform(0.05, 0.5, len(self.names))
         self.arguments = (self.names, np.arange(1, 11) / 10, horizon * self.dearest.sum() / 2 / 8, horizon)
-        self.polytope = Bidder(*self.arguments).agent.problem.polytope
+        self.polytope = self.player().agent.problem.polytope
+
+    def player(self, **options):
+        return Bidder(*self.arguments, **options)
 
     def play(self, bidder, rounds):
         """Return the seconds of each round, without those of drawing its outcome."""

@@ -1,4 +1,7 @@
+import math
+
 import numpy as np
+import pandas as pd
 import pytest
 
 import semibwk
@@ -126,3 +129,111 @@ def test_dual_pacing_bids_lower_when_its_bid_cannot_be_reserved_and_hands_on_its
     assert bidder.agent.spent["money"] == pytest.approx(150)
     heir = Bidder(["a"], [0.25, 0.5, 1, 2, 4, 16], 2000, 300, start_from=bidder, **options)
     assert heir.agent.explain().prices == pytest.approx(bidder.agent.explain().prices)
+
+
+def test_totals_are_booked_like_the_wins_that_they_sum():
+    bidder = top_bidder(objective="profit", max_reward=5)
+    offer = bidder.decide()
+    bidder.observe_totals(offer.id, {"shoes@home": (2, 4.5, 5), "hats": (0, 0, 0)})
+    assert bidder.agent.remaining == {"money": 995.5} and means(bidder)[2] == pytest.approx((1, 0.5, 4.5))
+
+
+@pytest.mark.parametrize(
+    ("totals", "complaint"),
+    [
+        ({"hats": (1, 1, 0)}, "not part of offer"),
+        ({"hat": (0, 0, 0)}, "did you mean 'hats'"),
+        ({"shoes@home": (1, 1)}, r"must be \(wins, cost, reward\)"),
+        ({"shoes@home": 3}, "must be"),
+        ({"shoes@home": (-1, 1, 0)}, "wins .* 0 or more"),
+        ({"shoes@home": (1, "2", 0)}, "cost .* must be a number"),
+        ({"shoes@home": (1, 1, np.nan)}, "reward .* finite"),
+        ([("shoes@home", 1, 1, 0)], "must be a dict"),
+    ],
+)
+def test_bad_totals_change_nothing(totals, complaint):
+    bidder = top_bidder()
+    offer = bidder.decide()
+    with pytest.raises(semibwk.FeedbackError, match=complaint):
+        bidder.observe_totals(offer.id, totals)
+    assert (bidder.outstanding, bidder.agent.remaining) == ((offer,), {"money": 1000})
+
+
+@pytest.mark.parametrize("learner", ["paced-ucb", "semibwk-rrs"])
+def test_a_late_reward_goes_to_the_bid_that_won_it(learner, tmp_path):
+    bidder = top_bidder(learner=learner)
+    offer, cancelled = bidder.decide(), bidder.decide()
+    with pytest.raises(semibwk.FeedbackError, match="report its cost first"):
+        bidder.add_reward(offer.id, "shoes@home", 1.0)
+    bidder.observe(offer.id, [("shoes@home", 2.5)])
+    bidder.cancel(cancelled.id)
+    bidder.save(tmp_path / "state")
+    bidder = Bidder.load(tmp_path / "state")
+    for id, keyword, reward in [
+        (cancelled.id, "shoes@home", 1),
+        (9, "shoes@home", 1),
+        (0, "hats", 1),
+        (0, "shoes@home", "1"),
+    ]:
+        with pytest.raises(semibwk.FeedbackError):
+            bidder.add_reward(id, keyword, reward)
+    bidder.add_reward(offer.id, "shoes@home", 0.25)
+    bidder.add_reward(offer.id, "shoes@home", 0.5)
+    assert means(bidder)[2] == pytest.approx((1, 0.75, 2.5)) and bidder.agent.spent == {"money": 2.5}
+
+
+def test_a_reward_still_counts_once_its_offer_is_forgotten():
+    bidder = Bidder(["a"], [1], math.inf, 2000, seed=0)
+    for _ in range(1250):
+        bidder.observe(bidder.decide().id, [("a", 0.5)])
+    assert bidder.agent.played(0) is None
+    bidder.add_reward(0, "a", 1.0)
+    assert bidder.agent.explain().rewards["a@1"].mean == pytest.approx(1 / 1250)
+
+
+def test_a_learner_that_cannot_use_late_rewards_says_so():
+    bidder = Bidder(["a"], [1], 100, 10, learner="pd-bwk")
+    bidder.observe(bidder.decide().id)
+    with pytest.warns(semibwk.SemiBwKWarning, match="late rewards"):
+        bidder.add_reward(0, "a", 1.0)
+
+
+@pytest.mark.parametrize(
+    "results",
+    [
+        [("shoes@home", 2.0, 1), Win("shoes@home", 2.5)],
+        [{"keyword": "shoes@home", "price": 2.0, "reward": 1}, {"keyword": "shoes@home", "price": 2.5, "reward": 0}],
+        {"keyword": ["shoes@home"] * 2, "bid": [2.7, 3], "wins": [1, 1], "cost": [2, 2.5], "reward": [1, 0]},
+        pd.DataFrame({"Keyword": ["shoes@home"], "Bid": 3, "Wins": 2, "Cost": 4.5, "Reward": 1}),
+    ],
+)
+def test_past_results_in_any_form(results):
+    bidder = top_bidder()
+    bidder.warm_start(results, rounds=2)
+    assert means(bidder)[2] == pytest.approx((2, 0.5, 2.25))
+    assert (bidder.agent.remaining, bidder.agent.rounds_left) == ({"money": 1000}, 50)
+
+
+@pytest.mark.parametrize(
+    ("results", "complaint"),
+    [
+        ({"keyword": ["hats"], "bid": [1], "wins": [1]}, "lack cost, reward"),
+        ({"keyword": ["hats", "hat"], "price": [1, 1], "reward": [0, 0]}, "did you mean 'hats'"),
+        ({"keyword": ["hats", "hats"], "price": [1], "reward": [0]}, "differ in length"),
+        (pd.DataFrame({"keyword": "hats", "bid": [1, 2], "wins": 1, "cost": [1, None], "reward": 0}), "finite"),
+        (7, "wins must be"),
+    ],
+)
+def test_bad_past_results_change_nothing(results, complaint):
+    bidder = top_bidder()
+    with pytest.raises(semibwk.FeedbackError, match=complaint):
+        bidder.warm_start(results, rounds=1)
+    assert not any(bidder.agent.explain().observations.values())
+
+
+def test_stock_can_be_unlimited_lasting_or_refilled():
+    stock = {"free": math.inf, "once": 100, "daily": 10}
+    seller = Seller({name: name for name in stock}, [1], stock, 1, max_price=2, lasting={"once": 5}, seed=0)
+    seller.observe(seller.decide().id, dict.fromkeys(stock, (1, 1.5)))
+    seller.new_period({"daily": 20})
+    assert seller.agent.remaining == {"free": math.inf, "once": 99, "daily": 20}

@@ -12,7 +12,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, pr
 
 import semibwk
 
-pytestmark = pytest.mark.filterwarnings("ignore:no action's worst case fits")
+pytestmark = pytest.mark.filterwarnings("ignore:no action's worst case fits", "ignore:guard=True keeps")
 
 MOST = {"money": {"a": 0.1, "b": 0.7, "c": 2.5, "d": 0.3}, "stock": {"a": 1.0, "c": 1.0}}
 GRAPH = {"a": (1, 2), "b": (2, 3), "c": (3, 1), "d": (1, 3)}
@@ -24,10 +24,14 @@ class Books(RuleBasedStateMachine):
         family=st.sampled_from(list(POLYTOPES)),
         learner=st.sampled_from(["paced-ucb", "semibwk-rrs", "omm", "random", "dual-pacing", "thompson"]),
         money=st.floats(0, 12),
+        lasting=st.sampled_from([{}, {"money": 3}]),
     )
-    def begin(self, family, learner, money):
+    def begin(self, family, learner, money, lasting):
         self.budgets = {"money": money, "stock": 4.0}
-        problem = semibwk.Problem(semibwk.polytope(family, **POLYTOPES[family]), self.budgets, 30, 1.0, MOST)
+        problem = semibwk.Problem(
+            semibwk.polytope(family, **POLYTOPES[family]), self.budgets, 30, 1.0, MOST, lasting=lasting
+        )
+        self.lasting = lasting
         self.agent = semibwk.Agent(problem, learner, seed=0)
         self.left = {name: Fraction(amount) for name, amount in self.budgets.items()}
         self.open, self.old, self.closed, self.paused = {}, set(), [], set()
@@ -54,7 +58,7 @@ class Books(RuleBasedStateMachine):
         id, atoms = self.take(data)
         used = {name: {a: most[a] * share for a in atoms if a in most} for name, most in MOST.items()}
         self.agent.observe(id, dict.fromkeys(atoms, share), used)
-        for name in [] if id in self.old else used:
+        for name in self.lasting if id in self.old else used:
             self.left[name] -= sum(map(Fraction, used[name].values()))
         for atom in atoms:
             self.observed[atom] += 1
@@ -83,7 +87,8 @@ class Books(RuleBasedStateMachine):
     @rule()
     def new_period(self):
         self.agent.new_period()
-        self.left, self.old = {name: Fraction(amount) for name, amount in self.budgets.items()}, set(self.open)
+        self.left |= {name: Fraction(amount) for name, amount in self.budgets.items() if name not in self.lasting}
+        self.old = set(self.open)
 
     @rule()
     def restart(self):
@@ -94,7 +99,8 @@ class Books(RuleBasedStateMachine):
     @invariant()
     def the_books_are_exact_and_cover_every_worst_case(self):
         for name, most in MOST.items():
-            held = sum(Fraction(most.get(a, 0)) for id, atoms in self.open.items() if id not in self.old for a in atoms)
+            holding = [atoms for id, atoms in self.open.items() if id not in self.old or name in self.lasting]
+            held = sum(Fraction(most.get(atom, 0)) for atoms in holding for atom in atoms)
             assert held <= self.left[name] + Fraction(1, 10**28)
             assert self.agent.remaining[name] == pytest.approx(float(self.left[name]), rel=1e-15, abs=1e-28)
             assert self.agent.remaining[name] >= 0

@@ -101,4 +101,6 @@ def test_saved_traders_keep_what_they_had_learned(name):
 
     offers = trade(trader, OUTCOMES[name], 50, late=3)
     prices = {key: np.mean([offer.get(key, 0) for offer in offers]) for key in expected["next_mean_prices"]}
-    assert prices == pytest.approx(expected["next_mean_prices"], abs=0.1)
+    assert prices == pytest.approx(expected["next_mean_prices"], abs=0.2)  # One step of the grid.
+    if name not in ("seller", "bidder-multiples"):
+        assert offers[0]["shoes"] > offers[0].get("hats", 0), "the first bids ignore the click rates"

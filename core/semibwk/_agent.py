@@ -133,6 +133,11 @@ class Agent:
         marks = self._paused
         return () if marks is None else tuple(self.problem.atoms[atom] for atom in np.flatnonzero(marks))
 
+    @property
+    def uses_revealed(self) -> bool:
+        """Whether the learner hears of revealed atoms. If not, you need not work them out."""
+        return self._planner.uses_revealed
+
     def decide(self) -> Decision:
         """Choose this round's atoms, and reserve what they may cost.
 
@@ -153,7 +158,7 @@ class Agent:
             forecast = self._planner.forecast(calendar.period)
             calendar.expect(None if forecast is None else forecast.traffic)
             size = calendar.size
-            guard.prepare(forecast, size, len(self._rounds.open))
+            guard.prepare(forecast, size, size / calendar.mean_size, len(self._rounds.open))
             blocked = _either(guard.unaffordable(), self._paused)
             situation = Situation(
                 round=self._rounds.next_id,

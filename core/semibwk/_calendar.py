@@ -22,7 +22,8 @@ def read_traffic(traffic: object, horizon: int) -> Floats:
         raise SemiBwKError(f"traffic has {len(weights):,} weights: give one for each of the {horizon:,} rounds")
     if not weights.any():
         raise SemiBwKError("traffic is 0 in every round: give some round a weight")
-    return np.maximum(weights / weights.mean(), _LEAST_SIZE)
+    sizes: Floats = np.maximum(weights / weights.mean(), _LEAST_SIZE)
+    return sizes
 
 
 def _stretch(sizes: Floats, length: int) -> Floats:

@@ -37,10 +37,7 @@ def amount(value: object, what: str, *, signed: bool = False, error: type[SemiBw
 @kernel
 def all_finite_from(values: NDArray[np.float64], least: float) -> bool:
     """Say whether every value is at least `least`, and counts as finite."""
-    usable = True
-    for value in values:
-        usable &= (value >= least) & (-LARGEST < value < LARGEST)
-    return usable
+    return bool(((values >= least) & (np.abs(values) < LARGEST)).all())
 
 
 def budget(value: object, what: str) -> float:

@@ -192,13 +192,10 @@ def _nonzero(consumption: Matrix) -> tuple[tuple[int, ...], Ints, Ints, Floats]:
 
 @kernel
 def _dense_nonzero(dense: Floats) -> tuple[Ints, Ints, Floats]:
-    rows, columns, values = np.empty(dense.size, np.int64), np.empty(dense.size, np.int64), np.empty(dense.size)
-    found = 0
-    for row in range(dense.shape[0]):
-        for column in range(dense.shape[1]):
-            rows[found], columns[found], values[found] = row, column, dense[row, column]
-            found += dense[row, column] != 0
-    return rows[:found], columns[:found], values[:found]
+    flat = dense.ravel()
+    used = np.flatnonzero(flat)
+    rows = used // max(dense.shape[1], 1)
+    return rows, used - rows * dense.shape[1], flat[used]
 
 
 def _counts(given: ArrayLike, size: int, what: str) -> Floats:
@@ -216,13 +213,9 @@ def _counts(given: ArrayLike, size: int, what: str) -> Floats:
 @kernel
 def _scale_rewards(atoms: Ints, rewards: Floats, most: Floats, scale: float) -> tuple[Floats, bool]:
     """Return the scaled rewards, and whether each is usable and within its maximum."""
-    scaled = np.empty(len(atoms))
-    usual = True
-    for column in range(len(atoms)):
-        scaled[column] = max(-CEILING, min(rewards[column] / scale, CEILING))
-        if not -LARGEST < rewards[column] <= most[atoms[column]] * _SLACK:
-            usual = False
-    return scaled, usual
+    scaled = np.minimum(np.maximum(rewards / scale, -CEILING), CEILING)
+    usual = (rewards > -LARGEST) & (rewards <= most[atoms] * _SLACK)
+    return scaled, bool(usual.all())
 
 
 @kernel

@@ -18,9 +18,12 @@ Marks = NDArray[np.bool_]
 
 _SMALL_TRIAL = 0.01
 """A likely cost is trusted only where one trial costs at most this share of the budget: half of the 2% promised."""
+_LEAST_FACTOR = 1.1
+"""The least margin on a forecast. That the first forecasts were too high says nothing of the present one."""
 _STARVED = 0.05
 """The share of a budget that must be out of reach before the guard is said to starve the agent."""
 _MOST_OF_IT = 2 / 3
+"""A learner avoids what cannot be afforded, so a set that takes this much of what is free was held back too."""
 _REMEDY = (
     'Use guard="likely", which may go up to 2% over, or guard=False if something else enforces the budget. '
     "Shorter rounds, tighter maxima and earlier feedback help too"
@@ -57,6 +60,8 @@ class Guard:
         self._limits = layout.worst
         """For each entry, what a play in the next round holds."""
         self._expected = layout.worst
+        self._share = 1.0
+        """The share of what is left that the next round may hold."""
         self._margin = Margin.new(len(layout.resource_scales))
         self._warned = False
         self._least_worst = layout.resource_scales.copy()
@@ -64,15 +69,24 @@ class Guard:
         self._all_worst = layout.by_resource(layout.worst) / _MOST_OF_IT
         self._worst_trial = layout.worst / np.maximum(layout.problem.max_trials[layout.owners], 1.0)
 
-    def prepare(self, forecast: Forecast | None, size: float, outstanding: int) -> None:
-        """Work out what each play of the next round holds. Without a forecast, the margin scales the worst case."""
+    def prepare(self, forecast: Forecast | None, size: float, relative_size: float, outstanding: int) -> None:
+        """Work out what each play of the next round holds. Without a forecast, the margin scales the worst case.
+
+        `relative_size` is the round's size over the mean size.
+        """
         if self.mode != "likely":
             return
         layout = self._layout
         self._expected = layout.worst
         if forecast is not None:
-            self._expected = np.maximum(forecast.consumption * size, 1e-100) * layout.resource_scales[layout.rows]
-        likely = np.minimum(self._expected * self._margin.factors(outstanding)[layout.rows], layout.worst)
+            high = forecast.consumption if forecast.high is None else forecast.high
+            self._expected = np.maximum(high * size, 1e-100) * layout.resource_scales[layout.rows]
+        outstanding = min(outstanding, layout.problem.horizon)
+        self._share = 1.0 if self._bases_only or outstanding < 2 else relative_size / outstanding
+        factors = self._margin.factors(outstanding)
+        if forecast is not None:
+            factors = np.maximum(factors, _LEAST_FACTOR)
+        likely = np.minimum(self._expected * factors[layout.rows], layout.worst)
         small = self._worst_trial <= _SMALL_TRIAL * self._ledger.budgets[layout.rows]
         self._limits = np.where(small, likely, layout.worst)
 
@@ -114,6 +128,16 @@ class Guard:
 
     def secure(self, drawn: Ints, blocked: Marks | None, rng: np.random.Generator) -> tuple[Ints, Amounts | None]:
         """Return as much of a drawn set as may be played, and what is now held for it."""
+        if self._share >= 1:
+            return self._secure(drawn, blocked, rng)
+        # While feedback is late, one round must not take what the next ones need: they would never be learned from.
+        ledger = self._ledger
+        rows = np.flatnonzero(np.isfinite(ledger.left))
+        beyond_its_share = np.maximum(ledger.left[rows] * (1 - self._share) - ledger.held[rows], 0.0)
+        with ledger.setting_aside(Amounts(rows, beyond_its_share)):
+            return self._secure(drawn, blocked, rng)
+
+    def _secure(self, drawn: Ints, blocked: Marks | None, rng: np.random.Generator) -> tuple[Ints, Amounts | None]:
         held = self._held_for(drawn)
         if self._admit(drawn, held, blocked):
             return drawn, held
@@ -155,7 +179,6 @@ class Guard:
         """Word a warning if worst cases keep a large part of a budget from being spent on unplayed rounds."""
         ledger = self._ledger
         wanted = self._amounts(drawn, self._layout.worst).by_resource(len(ledger.left))
-        # The learner avoids what cannot be afforded, so a set that takes most of what is free has been held back too.
         needed = np.maximum(wanted / _MOST_OF_IT, self._least_worst)
         starved = (ledger.left - ledger.held < needed) & (uncommitted > _STARVED * ledger.budgets)
         return self._warning(starved)

@@ -118,6 +118,8 @@ class Forecast:
     """For each stored entry of `Setting.max_consumption`, the mean use of one play in a round of size 1."""
     traffic: Floats | None = None
     """The sizes of the rounds in equal parts of the period. They multiply any traffic that the user gave."""
+    high: Floats | None = None
+    """For each entry, a use that the true mean is very unlikely to exceed, if that is more than `consumption`."""
 
 
 @dataclass(frozen=True)

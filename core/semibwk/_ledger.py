@@ -4,7 +4,8 @@ Each account is a pair of floats, the second holding what the first lost to roun
 about 32 digits, so that millions of cents add up without drift.
 """
 
-from collections.abc import Iterable
+import contextlib
+from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -120,6 +121,15 @@ class Ledger:
         """Hold all of these amounts, or none if what is free does not cover them."""
         return bool(_hold(self._books, *wanted))
 
+    @contextlib.contextmanager
+    def setting_aside(self, amounts: Amounts) -> Iterator[None]:
+        """Hold these amounts for a moment."""
+        _add(self._books, _HELD, *amounts, 1.0)
+        try:
+            yield
+        finally:
+            _add(self._books, _HELD, *amounts, -1.0)
+
     def release(self, held: Amounts, period: int) -> None:
         _add(self._books, _HELD, *self._still_held(held, period), -1.0)
 
@@ -142,7 +152,8 @@ class Ledger:
     def exceeds(self, wanted: Amounts, *, count_held: bool) -> NDArray[np.bool_]:
         """Mark each amount that is by itself more than there is."""
         high, low = self._books[_LEFT:_HELD] - count_held * self._books[_HELD:_SPENT]
-        return (high[wanted.rows] - wanted.amounts) + low[wanted.rows] < 0  # type: ignore[no-any-return]
+        short: NDArray[np.bool_] = (high[wanted.rows] - wanted.amounts) + low[wanted.rows] < 0
+        return short
 
     def covers(self, wanted: Amounts) -> bool:
         """Say whether all of these amounts could be held if nothing else were."""

@@ -12,7 +12,7 @@ State = dict[str, Any]
 def from_format_1(old: State) -> State:
     """Format 1 had no traffic, likely costs or lasting budgets, and only a bidder or seller knew of its prices."""
     problem = old["problem"] | {"max_trials": 1.0, "ladders": None, "cost_in_reward": {}, "lasting": {}}
-    metadata = {}
+    metadata: State = {}
     if old["helper"] is not None:
         declared, metadata = _trader(old["helper"], old["atoms"], problem["max_consumption"])
         problem |= declared
@@ -36,7 +36,7 @@ def from_format_1(old: State) -> State:
             "earlier": {period: np.full(len(scales), np.inf) for period in periods},  # What they left was not kept.
         },
         "guard": {
-            "margin": {name: np.zeros(len(scales)) for name in ("rounds", "ratios", "squares")},
+            "margin": {name: np.zeros(len(scales)) for name in ("rounds", "ratios", "squares", "heard")},
             "warned": False,
         },
         "rounds": _rounds(old),

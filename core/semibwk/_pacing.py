@@ -66,12 +66,13 @@ class Pacer:
         calendar, problem = self._calendar, self._layout.problem
         if not problem.lasting:
             return calendar.size_ahead
-        later_periods = np.maximum(self._periods - 1 - calendar.period, 0.0)
+        later_periods: Floats = np.maximum(self._periods - 1 - calendar.period, 0.0)
         return calendar.size_ahead + later_periods * problem.horizon * calendar.mean_size
 
     def _outstanding_size(self) -> Floats:
         """Here and below, decisions of earlier periods count only against lasting budgets."""
-        return self._rounds.open_size - self._rounds.earlier_open_size * ~self._lasting
+        size: Floats = self._rounds.open_size - self._rounds.earlier_open_size * ~self._lasting
+        return size
 
     def _outstanding_cost(self, forecast: Forecast) -> Floats:
         layout = self._layout

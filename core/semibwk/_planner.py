@@ -20,10 +20,7 @@ _METHODS = {"learner": ("start", "plan", "update"), "solver": ("solve",), "round
 
 @kernel
 def _in_unit_box(x: Floats) -> bool:
-    inside = True
-    for at in range(len(x)):
-        inside &= abs(x[at] - 0.5) <= 0.5 + 1e-6
-    return inside
+    return bool((np.abs(x - 0.5) <= 0.5 + 1e-6).all())
 
 
 @kernel
@@ -220,9 +217,10 @@ class Planner:
         return self._forecast
 
     def _is_usable(self, forecast: object) -> bool:
-        if not isinstance(forecast, Forecast) or np.shape(forecast.consumption) != self._layout.rows.shape:
+        if not isinstance(forecast, Forecast):
             return False
-        if not (np.isfinite(forecast.consumption) & (forecast.consumption >= 0)).all():
+        uses = [forecast.consumption] if forecast.high is None else [forecast.consumption, forecast.high]
+        if not all(np.shape(use) == self._layout.rows.shape and (np.isfinite(use) & (use >= 0)).all() for use in uses):
             return False
         sizes = np.ones(1) if forecast.traffic is None else forecast.traffic
         return sizes.ndim == 1 and sizes.size > 0 and bool((np.isfinite(sizes) & (sizes > 0)).all())

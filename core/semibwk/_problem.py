@@ -183,5 +183,7 @@ def describe_problem(problem: Problem) -> dict[str, Any]:
 
 
 def rebuild_problem(polytope: Polytope, description: dict[str, Any]) -> Problem:
-    ladders = description["ladders"]
-    return Problem(polytope, **description | {"ladders": None if ladders is None else Ladders(**ladders)})
+    arguments = dict(description)
+    if arguments["ladders"] is not None:
+        arguments["ladders"] = Ladders(**arguments["ladders"])
+    return Problem(polytope, **arguments)

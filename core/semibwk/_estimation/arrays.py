@@ -18,7 +18,7 @@ def total(labels: Ints, values: Floats, size: int) -> Floats:
 
 def ratio(above: Floats, below: Floats) -> Floats:
     """Divide, with 0 where the divisor is not positive."""
-    return np.divide(above, below, out=np.zeros(len(above)), where=below > 0)  # type: ignore[no-any-return]
+    return np.divide(above, below, out=np.zeros(len(above)), where=below > 0)
 
 
 def take(values: Floats, positions: Ints) -> Floats:

@@ -5,7 +5,6 @@ the error of the atom's *profit*, its reward less its consumption at the shadow 
 compares, and it is steadier than either part when a sale brings both.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -20,8 +19,8 @@ from semibwk._interfaces import Floats
 from semibwk._layout import Layout
 from semibwk._learning import Overlap
 
-_PAYBACK = 50.0
-"""Optimism fades once an atom's rounds, times this, exceed the rounds in which knowledge can still pay."""
+_IMAGINED = 0.5
+"""Squared deviations of typical size that are added to the observed ones, so that a few zeros never look certain."""
 _JACKPOTS = 3.0
 """The rule of three: what was not seen in n tries may still have a chance of 3 / n."""
 _TRUSTED = 10
@@ -80,13 +79,16 @@ class AtomModel:
     def add_rewards(self, rewards: Floats) -> None:
         self._averages.add_rewards(rewards)
 
-    def expected_consumption(self) -> Floats:
-        """An atom that was never observed is expected to use a typical amount."""
+    def consumption_range(self) -> tuple[Floats, Floats]:
+        """The expected use of each entry, and a use that its mean is very unlikely to exceed.
+
+        An atom that was never observed is expected to use a typical amount.
+        """
         layout, averages = self._layout, self._averages
-        untried = (averages.atoms.rounds == 0)[layout.owners]
-        if not untried.any():
-            return averages.mean_amounts()
-        return np.where(untried, averages.typical_shares()[1][layout.rows] * self._worst, averages.mean_amounts())
+        typical = averages.typical_shares()[1][layout.rows] * self._worst
+        rounds = averages.atoms.rounds[layout.owners]
+        expected = np.where(rounds > 0, averages.mean_amounts(), typical)
+        return expected, expected + typical / (1 + rounds)
 
     def predict(self, prospects: Prospects) -> Prediction:
         layout, averages, pending = self._layout, self._averages, prospects.pending
@@ -98,15 +100,13 @@ class AtomModel:
         prices = prospects.prices[layout.rows]
         of_cost = prices * (prices * averages.amount_deviations() - 2 * averages.joint_deviations())
         deviations = np.maximum(averages.reward_deviations() + layout.by_atom(of_cost), 0.0)
-        # An imagined deviation grows with time, so an atom with an unlucky start is tried again.
-        growth = 1 + math.log(1 + prospects.past / _PAYBACK) / 2
         typical_costs = layout.by_atom((prices * of_use[layout.rows] * self._worst / 2) ** 2)
-        imagined = growth * (of_reward * self._most) ** 2 + typical_costs
+        imagined = _IMAGINED * ((of_reward * self._most) ** 2 + typical_costs)
         # An outcome that sums many trials is steadier than one trial of the same size.
         imagined /= np.maximum(ratio(averages.atoms.trials, averages.atoms.rounds), 1.0)
         errors = np.sqrt((deviations + imagined) / (sizes * (sizes + pending)))
 
-        bonuses = errors * prospects.optimism(prospects.future / (sizes + pending) / _PAYBACK)
+        bonuses = errors * prospects.optimism(prospects.future / (sizes + pending))
         # A steady small loss may be the cost of a reward that is too rare to have come yet.
         bonuses += (rewards < 0) * _JACKPOTS * self._most / (sizes + pending)
         # A declared maximum that is too low must not end exploration.

@@ -14,8 +14,10 @@ from semibwk._estimation.drift import Drift
 from semibwk._estimation.rungs import Rungs
 from semibwk._interfaces import Floats, Ints
 
-_RUNG_SCATTER = 0.1
-"""How much the gain of a win is taken to differ between the rungs of one group, as a share of it."""
+_LEAST_SCATTER = 0.05
+"""The gain of a win is taken to differ by at least this share between the rungs of one group."""
+_FEW_REWARDS = 4.0
+"""A cell that should have had fewer rewards than this says little about that scatter."""
 
 
 @dataclass
@@ -71,10 +73,10 @@ class BuyerGains:
             return 1.0
         sums = self._sums
         rates = ratio(sums.gains, sums.wins)
-        deviations = (sums.squared_gains - 2 * rates * sums.products + rates**2 * sums.squared_wins).sum()
-        at_noise_1 = np.abs(rates) @ (sums.wins - ratio(sums.squared_wins, sums.wins))
+        deviations = float((sums.squared_gains - 2 * rates * sums.products + rates**2 * sums.squared_wins).sum())
+        at_noise_1 = float(np.abs(rates) @ (sums.wins - ratio(sums.squared_wins, sums.wins)))
         # One reward is no larger than any total that held it, nor than a declared maximum that the mean bears out.
-        bound = min(self._largest, max(1.0, sums.gains.sum() / max(sums.wins.sum(), 1.0)))
+        bound = min(self._largest, max(1.0, float(sums.gains.sum()) / max(float(sums.wins.sum()), 1.0)))
         return float(min((max(deviations, 0.0) + bound**2) / (max(at_noise_1, 0.0) + bound), bound))
 
     def estimate(self, wins: Floats, gains: Floats) -> Rates:
@@ -83,8 +85,13 @@ class BuyerGains:
         rates = borrow(self._sums.gains, self._sums.wins, noise)
         most = self._most[rungs.group]
         at_one_rate = wins * ratio(rungs.by_group(gains), rungs.by_group(wins))[rungs.group]
-        factors = 1 + (gains - at_one_rate) / (np.abs(at_one_rate) + most * noise / _RUNG_SCATTER**2)
-        return Rates(most * rates.means[rungs.group] * factors, most * rates.errors[rungs.group])
+        one_reward = most * noise
+        prior_gain = one_reward / _scatter(np.abs(gains) / one_reward, np.abs(at_one_rate) / one_reward)
+        factors = 1 + (gains - at_one_rate) / (np.abs(at_one_rate) + prior_gain)
+        means, errors, exposures = (values[rungs.group] for values in rates)
+        factor_errors = np.sqrt(one_reward / (np.abs(at_one_rate) + prior_gain))
+        both_errors = np.hypot(errors, means * factor_errors)
+        return Rates(most * means * factors, most * both_errors, exposures * (errors / both_errors) ** 2)
 
     def inherit(self, old: "BuyerGains", groups: Ints, reward_ratio: float, weight_ratios: Floats) -> None:
         gain_ratios = take(old._most, groups) * reward_ratio / self._most
@@ -104,3 +111,14 @@ class BuyerGains:
         self._sums.restore(state["sums"])
         self._drift.restore(state["drift"])
         self._largest = state["largest"]
+
+
+def _scatter(counts: Floats, expected: Floats) -> float:
+    """The relative variance of rates, from how far counts miss their expectations beyond Poisson noise.
+
+    Two standard errors come off, so that chance is not taken for a pattern.
+    """
+    weights = 1 / (expected + _FEW_REWARDS) ** 2
+    excess = weights @ ((counts - expected) ** 2 - expected)
+    error = np.sqrt(weights**2 @ (2 * expected**2 + expected))
+    return max(float((excess - 2 * error) / (weights @ expected**2 + 1)), _LEAST_SCATTER**2)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semibwk._estimation.arrays import Marks, ratio, total
+from semibwk._estimation.arrays import Marks, ratio, take, total
 from semibwk._estimation.news import News
 from semibwk._estimation.rungs import Rungs
 from semibwk._interfaces import Floats, Ints
@@ -55,7 +55,7 @@ def between_bids(outcomes: Cells, below: Ints, rungs: Rungs, wins: Floats, cost_
     """The cells of second-price outcomes. `wins` and `cost_per_win` are what is now expected of each rung's cell."""
 
     def steps(values: Floats) -> Floats:
-        return values - np.append(values, 0.0)[below]
+        return values - take(values, below)
 
     cells = Cells(
         outcomes.report,

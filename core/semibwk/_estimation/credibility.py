@@ -26,6 +26,8 @@ class Rates(NamedTuple):
 
     means: Floats
     errors: Floats
+    exposures: Floats
+    """What the estimate rests on: the group's own exposure, and the worth of what it borrows."""
 
 
 def borrow(totals: Floats, exposures: Floats, noise: float) -> Rates:
@@ -48,4 +50,4 @@ def borrow(totals: Floats, exposures: Floats, noise: float) -> Rates:
     # As in the Gamma posterior, a group's variance is in proportion to its own rate.
     own_variance = noise * np.maximum(means, (1 - credit) * common) / (exposures + prior_exposure)
     common_variance = common * noise / (credit.sum() * prior_exposure + noise)
-    return Rates(means, np.sqrt(own_variance + (1 - credit) ** 2 * common_variance))
+    return Rates(means, np.sqrt(own_variance + (1 - credit) ** 2 * common_variance), exposures + prior_exposure)

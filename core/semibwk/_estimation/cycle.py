@@ -40,7 +40,8 @@ def forecast_sizes(observed: Floats, expected: Floats) -> Floats:
     log_evidence[-1] -= np.log(len(seen))  # The step was picked from so many places.
     weights = np.exp(log_evidence - log_evidence.max())
     forecasts = (designs @ coefficients)[..., 0]
-    return np.exp((weights[..., None] * forecasts).sum(axis=(0, 1)) / weights.sum())  # type: ignore[no-any-return]
+    sizes: Floats = np.exp((weights[..., None] * forecasts).sum(axis=(0, 1)) / weights.sum())
+    return sizes
 
 
 def _likeliest_step(values: Floats, weights: Floats) -> int:

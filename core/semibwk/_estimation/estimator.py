@@ -101,7 +101,9 @@ class Estimator:
             self._read()
             self._traffic.enter(period)
         if self._forecast is None:
-            self._forecast = Forecast(self._model.expected_consumption() * self._traffic.level, self._traffic.shape)
+            expected, high = self._model.consumption_range()
+            level = self._traffic.level
+            self._forecast = Forecast(level * expected, self._traffic.shape, level * self._traffic.doubt * high)
         return self._forecast
 
     def outlook(self, situation: Situation) -> Outlook:
@@ -115,7 +117,7 @@ class Estimator:
         self._window = drift.window_for(situation.horizon, past)
         # Knowledge pays for as long as the agent runs: in later periods, presumably as long again as it has run.
         future = situation.rounds_left + (past if past + situation.rounds_left > situation.horizon else 0)
-        prediction = self._model.predict(Prospects(self.prices, self._explore, past, future, situation.pending))
+        prediction = self._model.predict(Prospects(self.prices, self._explore, future, situation.pending))
         return self._keep(prediction.times(self._traffic.level))
 
     def solve(self, rewards: Floats, situation: Situation) -> Floats:

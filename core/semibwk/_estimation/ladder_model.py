@@ -7,7 +7,6 @@ A seller's wins are its sales. The *charge* is what a unit of cost takes off the
 At second prices the formulas hold for each cell, and a bid sums the cells up to its own.
 """
 
-import os
 from typing import Any
 
 import numpy as np
@@ -28,10 +27,12 @@ from semibwk._ladders import Ladders
 from semibwk._layout import Layout
 from semibwk._learning import Overlap
 
-_GAIN_PAYBACK = float(os.environ.get("GP", 5))
-"""Optimism about a group's gain fades once its rounds, times this, exceed the rounds that are left."""
-_WIN_PAYBACK = float(os.environ.get("WP", 50))
-"""The same for a rung's wins. It fades sooner, since a ladder has many rungs to try and neighbours earn alike."""
+_RUNGS_TO_TRY = 50.0
+"""Optimism about a rung's wins counts on a fiftieth of the wins to come: there are many rungs, and most earn alike."""
+
+
+def _losses_over_blanks(rewards: Floats) -> int:
+    return int(np.count_nonzero(rewards < 0) - np.count_nonzero(rewards == 0))
 
 
 class LadderModel:
@@ -87,8 +88,7 @@ class LadderModel:
 
     def _learn_objective(self, gains: BuyerGains, cells: Cells) -> None:
         before = self._charges()
-        paid_for = cells.rewards[cells.costs > 0]
-        self._losses_over_blanks += int(np.count_nonzero(paid_for < 0) - np.count_nonzero(paid_for == 0))
+        self._losses_over_blanks += _losses_over_blanks(cells.rewards[cells.costs > 0])
         change = self._charges() - before
         if change.any():
             gains.shift(self._rungs.by_group(change * self._wins.sums.costs))
@@ -118,9 +118,13 @@ class LadderModel:
     def _of_atoms(self, of_cells: Floats) -> Floats:
         return self._rungs.sum_up(of_cells) if self._second_price else of_cells
 
-    def expected_consumption(self) -> Floats:
-        costs = np.maximum(self._of_atoms(self._wins.expected * self._wins.cost_per_win()), 0.0)
+    def _consumption(self, wins: Floats) -> Floats:
+        costs = np.maximum(self._of_atoms(wins * self._wins.cost_per_win()), 0.0)
         return costs[self._layout.owners] * self._rungs.use_per_cost
+
+    def consumption_range(self) -> tuple[Floats, Floats]:
+        """The expected use of each entry, and a use that its mean is very unlikely to exceed."""
+        return self._consumption(self._wins.expected), self._consumption(self._wins.high)
 
     def predict(self, prospects: Prospects) -> Prediction:
         """At second prices, the best bid does not depend on the number of wins, so only the gain needs optimism."""
@@ -130,18 +134,18 @@ class LadderModel:
         reward_per_win = gains.means - charges * cost_per_win
 
         errors = self._of_atoms(wins * gains.errors)
-        rounds = self._wins.rounds[self._rungs.group] + 1
-        bonuses = errors * prospects.optimism(prospects.future / rounds / _GAIN_PAYBACK)
+        wins_to_come = prospects.future * self._wins.usual()
+        bonuses = errors * prospects.optimism(wins_to_come / gains.exposures)
         if not self._second_price:
             profit_per_win = np.maximum(reward_per_win - self._per_cost(prospects.prices) * cost_per_win, 0.0)
             log_errors = self._wins.log_errors(prospects.pending)
             win_errors = wins * log_errors * profit_per_win
             # A relative error e is worth 1 / e^2 wins, so this is the wins to come over those that are known.
             still_to_learn = prospects.future * wins / self._wins.one_win * log_errors**2
-            bonuses = np.hypot(bonuses, win_errors * prospects.optimism(still_to_learn / _WIN_PAYBACK))
+            bonuses = np.hypot(bonuses, win_errors * prospects.optimism(still_to_learn / _RUNGS_TO_TRY))
             errors = np.hypot(errors, win_errors)
         untried = np.zeros(len(wins), dtype=bool)
-        return Prediction(self._of_atoms(wins * reward_per_win), errors, bonuses, self.expected_consumption(), untried)
+        return Prediction(self._of_atoms(wins * reward_per_win), errors, bonuses, self._consumption(wins), untried)
 
     def inherit(self, old: object, overlap: Overlap) -> None:
         if not isinstance(old, LadderModel) or old._rungs.kind != self._rungs.kind:
@@ -166,6 +170,7 @@ class LadderModel:
         sums.rewards *= overlap.reward_ratio
         self._wins.inherit(old._wins, sums, groups, float(np.median(weight_ratios)))
 
+        # Gains stay as they were, even where the objective has changed.
         self._losses_over_blanks = 0 if old._layout.problem.cost_in_reward else old._losses_over_blanks
         sums.rewards += take(old._charges() * old._wins.sums.costs, overlap.atoms) * same_cell * overlap.reward_ratio
         sums.rewards -= self._charges() * sums.costs
@@ -184,8 +189,7 @@ class LadderModel:
         self._wins.adopt(sizes, sizes * costs, sizes * rewards)
         if isinstance(self._gains, BuyerGains):
             sums = self._wins.sums
-            paid_for = averages.atoms.rewards[costs > 0]
-            self._losses_over_blanks = int(np.count_nonzero(paid_for < 0) - np.count_nonzero(paid_for >= 0) // 10)
+            self._losses_over_blanks = _losses_over_blanks(averages.atoms.rewards[costs > 0])
             gains = rungs.by_group(sums.rewards + self._charges() * sums.costs)
             worth_it = rungs.by_group(np.maximum(averages.atoms.rewards, 0.0)) > 0
             self._gains.add(np.arange(len(gains)), rungs.by_group(sums.wins), gains, worth_it)

@@ -34,9 +34,8 @@ class Prospects(NamedTuple):
     prices: Floats
     """The shadow price of each resource."""
     explore: float
-    past: int
     future: float
-    """The rounds that were played, and those in which knowledge can still pay."""
+    """The rounds in which knowledge can still pay."""
     pending: Floats
     """For each atom, its plays that await feedback."""
 

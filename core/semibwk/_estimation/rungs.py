@@ -86,13 +86,14 @@ class Rungs:
 
     def sum_up(self, values: Floats) -> Floats:
         """Each rung gets the sum over itself and all rungs below it."""
-        running = values.cumsum()
-        return running - (running - values)[self.firsts][self.group]
+        running: Floats = values.cumsum()
+        before_group: Floats = (running - values)[self.firsts]
+        return running - before_group[self.group]
 
     def least_so_far(self, values: Floats, *, upward: bool) -> Floats:
         """Each rung gets the least value from one end of its ladder up to itself."""
         # An offset that falls from group to group keeps one group's values out of the next.
-        offsets = self.group * (np.ptp(values) + 1.0)
+        offsets: Floats = self.group.astype(float) * (float(np.ptp(values)) + 1.0)
         if upward:
             return np.minimum.accumulate(values - offsets) + offsets
         return np.minimum.accumulate((values + offsets)[::-1])[::-1] - offsets

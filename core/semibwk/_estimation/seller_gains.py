@@ -45,7 +45,7 @@ class SellerGains:
         # Where fees leave less than that, the group's gains are scaled to match. One imagined sale has no fee.
         one_sale = typical[rungs.firsts]
         kept = (rungs.by_group(gains) + one_sale) / (rungs.by_group(wins * prices) + one_sale)
-        return Rates(prices * np.minimum(kept, 1.0)[rungs.group], errors)
+        return Rates(prices * np.minimum(kept, 1.0)[rungs.group], errors, rungs.by_group(wins)[rungs.group] + 1)
 
     def get_state(self) -> dict[str, Any]:
         return self._markups.get_state()

@@ -81,11 +81,13 @@ class Spline:
     def of(cls, points: Floats, spread: float, reach: float) -> Self:
         distances = np.abs(points[:, None] - points) / reach
         correlation = (1 + distances) * np.exp(-distances) + 1e-8 * np.eye(len(points))
-        return cls(np.linalg.inv(spread**2 * correlation))
+        return cls(np.linalg.inv(spread**2 * correlation).astype(float))
 
     def modes(self, counts: Floats, expected: Floats, start: Floats) -> Floats:
-        return _mode(lambda w, b: np.linalg.solve(self.precision + np.diag(w), b), counts, expected, start)
+        from scipy.linalg.lapack import dgesv
+
+        return _mode(lambda w, b: dgesv(self.precision + np.diag(w), b)[2], counts, expected, start)
 
     def variances(self, means: Floats) -> Floats:
         """The posterior variances, where the counts have these means."""
-        return np.linalg.inv(self.precision + np.diag(means)).diagonal().copy()
+        return np.linalg.inv(self.precision + np.diag(means)).diagonal().astype(float)

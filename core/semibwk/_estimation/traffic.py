@@ -23,6 +23,8 @@ _SHAPE_FADE = 0.85
 _LEVEL_MEMORY = 0.1
 _LEVEL_TRIALS = 1000.0
 """The level rests on the last tenth of a period, or on enough trials to know it to a few percent if that is longer."""
+_BUSIEST = 5.0
+"""A part of the period that was never seen may have so many times the traffic of the parts that were."""
 _PRIOR_TRIALS = 10.0
 """The level starts at 1, with the weight of so many trials."""
 _PRIOR_FLUCTUATION = 0.25
@@ -55,6 +57,12 @@ class Traffic:
         """Recent traffic as a multiple of the shape."""
         recent = self._recent
         return float((recent.observed.sum() + _PRIOR_TRIALS) / (recent.expected @ self.shape + _PRIOR_TRIALS))
+
+    @property
+    def doubt(self) -> float:
+        """How many times its forecast the traffic may be, given how little of the period was measured."""
+        trials = self._earlier.expected + self._current.expected
+        return 1 + (_BUSIEST - 1) * float(np.mean(1 / (1 + trials))) if trials.any() else 1.0
 
     def enter(self, period: int) -> None:
         """Move on to a period, if it is a new one."""
@@ -108,10 +116,10 @@ class Traffic:
         self.shape = pattern * np.exp(curve.modes)
 
     def inherit(self, old: "Traffic") -> None:
-        """Take over the shape. The new agent's first period need not be in step with the old one's last."""
-        slots = (2 * np.arange(self._slots) + 1) * old._slots // (2 * self._slots)
-        self._earlier = old._earlier.taken(slots)
-        self._fit_shape()
+        """Take over the shape of earlier periods, if they had as many rounds."""
+        if old._horizon == self._horizon:
+            self._earlier.add(old._earlier)
+            self._fit_shape()
 
     def get_state(self) -> dict[str, Any]:
         return {

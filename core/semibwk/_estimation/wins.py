@@ -64,6 +64,13 @@ class Wins:
         """The mean cost, with one imagined win at the prior cost."""
         return (self.sums.costs + self.one_win * self._prior_cost) / (self.sums.wins + self.one_win)
 
+    def usual(self) -> Floats:
+        """The wins in a round if each group won the same share of its trials, as one with an unlucky start could."""
+        rungs = self._rungs
+        sizes = self.sums.sizes[rungs.firsts] if rungs.kind == "second-price" else rungs.by_group(self.sums.sizes)
+        trials = sizes @ rungs.max_trials[rungs.firsts]
+        return rungs.max_trials * float((self.sums.wins.sum() + self.one_win) / (trials + 1))
+
     def weigh(self, trials: float, weight: float) -> None:
         """Note that so many wins had this total weight."""
         self._total_trials += trials
@@ -107,18 +114,24 @@ class Wins:
 
     def _set_fit(self, fit: Fit) -> None:
         rungs, sums = self._rungs, self.sums
-        # Looser than the best-known price, take the log-normal's mean. It is high, so a bid rises by cautious steps.
-        best_known = fit.common_variances.argmin()
-        looser = self._loosening * (rungs.level - rungs.level[best_known]) > 0
-        log_wins = fit.log_rates + looser * (fit.common_variances - fit.common_variances[best_known]) / 2
         # No cell has more wins than trials, unless the data say that the declared number is too low.
         most_seen = float((sums.wins / (sums.sizes + 0.5) / rungs.max_trials).max())
         ceiling = np.log(rungs.max_trials * max(1.0, 2 * most_seen))
+        log_wins = fit.log_rates
         if rungs.kind != "second-price":
-            log_wins = self._in_order(np.minimum(log_wins, ceiling), np.sqrt(fit.own_variances))
+            log_wins = np.minimum(log_wins + self._caution(fit.common_variances), ceiling)
+            log_wins = self._in_order(log_wins, np.sqrt(fit.own_variances))
         self._fit = fit
         self.expected = np.exp(np.minimum(log_wins, ceiling))
-        """The expected wins of each cell."""
+        self.high = np.exp(np.minimum(log_wins + 2 * np.sqrt(fit.common_variances), ceiling))
+        """The expected wins of each cell, and those if the common curve is two standard errors higher."""
+
+    def _caution(self, variances: Floats) -> Floats:
+        """Looser than the best-known price, expect the log-normal's mean. It is high, so a price moves by steps."""
+        level = self._rungs.level
+        best_known = variances.argmin()
+        looser = self._loosening * (level - level[best_known]) > 0
+        return np.where(looser, (variances - variances[best_known]) / 2, 0.0)
 
     def _in_order(self, log_wins: Floats, errors: Floats) -> Floats:
         """Move the uncertain rungs, so that a looser price wins more."""
@@ -132,7 +145,7 @@ class Wins:
 
     def log_errors(self, pending: Floats) -> Floats:
         """How far the logarithm of each rung's wins may be above its estimate, once pending plays are heard of."""
-        log_wins = np.log(self.expected)
+        log_wins: Floats = np.log(self.expected)
         errors = 1 / np.sqrt(1 / self._fit.own_variances + pending * self.expected / self.one_win)
         return np.maximum(self._least_of_looser(log_wins + errors) - log_wins, 0.0)
 
@@ -174,7 +187,7 @@ def _prior_wins(rungs: Rungs) -> Floats:
     """Before any data: every trial takes place, and the price that decides it is log-uniform over the ladder."""
     lowest = rungs.log_prices[rungs.firsts][rungs.group] - _BEYOND_THE_ENDS
     highest = rungs.log_prices[rungs.lasts][rungs.group] + _BEYOND_THE_ENDS
-    share_below = (rungs.log_prices - lowest) / (highest - lowest)
+    share_below: Floats = (rungs.log_prices - lowest) / (highest - lowest)
     if rungs.kind == "reserve":
         return rungs.max_trials * (1 - share_below)
     if rungs.kind == "first-price":

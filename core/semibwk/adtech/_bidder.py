@@ -101,7 +101,7 @@ class Bidder(Trader):
         super()._wrap(agent)
         assert agent.problem.ladders is not None
         self._second_price = agent.problem.ladders.kind == "second-price"
-        self._lowest = self._grid.lowest_revealed(second_price=self._second_price)
+        self._lowest = self._grid.lowest_revealed(second_price=self._second_price and agent.uses_revealed)
         self._profit = bool(agent.problem.cost_in_reward)
         max_values = self._settings["max_value"]
         self._multiples = max_values is not None

@@ -12,7 +12,8 @@ from semibwk_plugins.learners.base import COUNT, MEAN, Averaging, at_least
 def _radius(means: Floats, counts: Floats, alpha: float) -> Floats:
     """The paper's confidence radius. An atom never played gets one so wide that its bounds are 1 and 0."""
     plays = np.maximum(counts, 1.0)
-    return np.sqrt(alpha * np.maximum(means, 0.0) / plays) + alpha / plays + (counts == 0)
+    radii: Floats = np.sqrt(alpha * np.maximum(means, 0.0) / plays) + alpha / plays + (counts == 0)
+    return radii
 
 
 class SemiBwkRrs(Averaging):

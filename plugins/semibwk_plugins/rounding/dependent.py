@@ -15,21 +15,18 @@ from semibwk_plugins.rounding.point import SLACK, SNAP
 @kernel
 def _count_fractional(x: Floats, atoms: Ints, group: Ints, parent: Ints, capacity: Ints) -> int:
     """Return how many of the atoms are fractional, or -1 for a point outside the polytope."""
-    load = np.empty(len(parent))
-    for node in range(len(parent)):
-        load[node] = 0.0
-    count = 0
-    for atom in atoms:
-        if not -SLACK <= x[atom] <= 1 + SLACK:
-            return -1
-        load[group[atom]] += x[atom]
-        count += SNAP < x[atom] < 1 - SNAP
+    shares = x[atoms]
+    if not ((shares >= -SLACK) & (shares <= 1 + SLACK)).all():
+        return -1
+    load = np.zeros(len(parent))
+    for at in range(len(atoms)):
+        load[group[atoms[at]]] += shares[at]
     for node in range(len(parent)):
         if load[node] > capacity[node] + SLACK * (1 + capacity[node]):
             return -1
         if parent[node] >= 0:
             load[parent[node]] += load[node]
-    return count
+    return int(((shares > SNAP) & (shares < 1 - SNAP)).sum())
 
 
 @kernel

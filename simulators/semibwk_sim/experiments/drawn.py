@@ -1,5 +1,6 @@
 """Plays a market that only draws outcomes, such as `pricing`, `assortment` and most scenario plugins."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ class Drawing:
     def __init__(self, market: Any, floor: Any) -> None:
         self._market, self._floor = market, floor
         self.agent = semibwk.Agent(market.problem, guard=not floor.stop, **floor.agent_options)
+        # Here the guard is the market's own rule, so its advice to use another is not for the user.
+        warnings.filterwarnings("ignore", "guard=True keeps", semibwk.SemiBwKWarning, "semibwk_sim")
         self.decide = self.agent.decide
         self.totals = {"plays": 0.0}
         self._stock = list(floor.stock.values())

@@ -6,7 +6,7 @@ An auction is a row (keyword, best rival bid, value that the bid is multiplied b
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
@@ -111,7 +111,8 @@ class BuyerMarket:
     log: dict[str, Any] = field(default_factory=dict)
 
     def bidder(self, **options: Any) -> Bidder:
-        return Bidder(self.grids, self.grids, rule=self.rule, **self.arguments, **options)
+        objective: Literal["profit", "reward"] = "profit" if self.surplus else "reward"
+        return Bidder(self.grids, self.grids, rule=self.rule, objective=objective, **self.arguments, **options)
 
     @cached_property
     def problem(self) -> Problem:
@@ -169,7 +170,7 @@ class Buying:
                 continue
             paid += price
             earned = gain - price if surplus else gain
-            wins.append((names[keyword], price, earned, value))
+            wins.append((names[keyword], price, gain, value))
             reward, clicks, values = reward + earned, clicks + click, values + value
         if paid > 0:
             purse.get(paid)
