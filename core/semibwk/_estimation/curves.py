@@ -35,11 +35,11 @@ class Curves:
 
     def __init__(self, rungs: Rungs) -> None:
         self._rungs = rungs
-        gaps = np.diff(rungs.log_prices, append=np.inf)
+        gaps = np.diff(rungs.positions, append=np.inf)
         gaps[rungs.lasts] = np.inf
         self._own_chains = Chains.of(gaps, _OWN_SPREAD, _OWN_REACH)
-        self._spline = Spline.of(rungs.level_log_prices, _COMMON_SPREAD, _COMMON_REACH)
-        self._common = np.zeros(len(rungs.level_log_prices))
+        self._spline = Spline.of(rungs.level_positions, _COMMON_SPREAD, _COMMON_REACH)
+        self._common = np.zeros(len(rungs.level_positions))
         self._volumes = np.ones(len(rungs.names))
         self._own = np.zeros(len(rungs.group))
 
@@ -64,7 +64,7 @@ class Curves:
 
     def _at_rungs(self, curve: Floats) -> Floats:
         rungs = self._rungs
-        return np.exp(np.interp(rungs.log_prices, rungs.level_log_prices, curve))
+        return np.exp(np.interp(rungs.positions, rungs.level_positions, curve))
 
     def get_state(self) -> dict[str, Any]:
         return {"common": self._common, "volumes": self._volumes, "own": self._own}

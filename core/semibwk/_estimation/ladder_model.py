@@ -138,14 +138,23 @@ class LadderModel:
         bonuses = errors * prospects.optimism(wins_to_come / gains.exposures)
         if not self._second_price:
             profit_per_win = np.maximum(reward_per_win - self._per_cost(prospects.prices) * cost_per_win, 0.0)
-            log_errors = self._wins.log_errors(prospects.pending)
-            win_errors = wins * log_errors * profit_per_win
+            more_wins = self._wins.errors(prospects.pending)
+            win_errors = more_wins * profit_per_win
             # A relative error e is worth 1 / e^2 wins, so this is the wins to come over those that are known.
-            still_to_learn = prospects.future * wins / self._wins.one_win * log_errors**2
+            still_to_learn = prospects.future * more_wins**2 / (wins + more_wins) / self._wins.one_win
             bonuses = np.hypot(bonuses, win_errors * prospects.optimism(still_to_learn / _RUNGS_TO_TRY))
             errors = np.hypot(errors, win_errors)
         untried = np.zeros(len(wins), dtype=bool)
-        return Prediction(self._of_atoms(wins * reward_per_win), errors, bonuses, self._consumption(wins), untried)
+        consumption = self._consumption(np.where(self._first_tries(prospects.pending), 0.0, wins))
+        return Prediction(self._of_atoms(wins * reward_per_win), errors, bonuses, consumption, untried)
+
+    def _first_tries(self, pending: Floats) -> Marks:
+        """Marks the thriftiest rung of each group that was never played. It counts as free, so each gets a price."""
+        rungs = self._rungs
+        never_played = rungs.by_group(self._averages.atoms.rounds + pending) == 0
+        marks = np.zeros(len(pending), dtype=bool)
+        marks[(rungs.lasts if rungs.kind == "reserve" else rungs.firsts)[never_played]] = True
+        return marks
 
     def inherit(self, old: object, overlap: Overlap) -> None:
         if not isinstance(old, LadderModel) or old._rungs.kind != self._rungs.kind:

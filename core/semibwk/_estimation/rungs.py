@@ -15,6 +15,15 @@ _NARROWEST_LEVEL = 0.02
 """Prices that are close to each other form one *level* of the curve that all groups share."""
 
 
+def _positions(log_prices: Floats, firsts: Ints, lengths: Ints, shares_up: Floats) -> Floats:
+    """Lay every ladder over a typical one, rung by rung. Groups have prices of their own because their scales differ."""
+    longest = np.flatnonzero(lengths == lengths.max())
+    spans = log_prices[firsts[longest] + lengths.max() - 1] - log_prices[firsts[longest]]
+    first = firsts[longest[np.argsort(spans)[len(longest) // 2]]]
+    typical = slice(first, first + lengths.max())
+    return np.interp(shares_up, shares_up[typical], log_prices[typical])
+
+
 @dataclass(frozen=True)
 class Rungs:
     """Vectors with a value for each rung, unless they say otherwise. Amounts are in a learner's scaled units."""
@@ -32,8 +41,10 @@ class Rungs:
     """In the user's units."""
     log_prices: Floats
     """A price of 0 counts as half of the least that is not."""
+    positions: Floats
+    """Where each rung lies on the curves. Where all groups have the same prices, this is the log price."""
     level: Ints
-    level_log_prices: Floats
+    level_positions: Floats
     max_trials: Floats
     worst_cost: Floats
     """The most that one trial uses of the rung's first resource, which is its *cost*."""
@@ -48,10 +59,13 @@ class Rungs:
         firsts = lengths.cumsum() - lengths
         group = np.repeat(np.arange(len(lengths)), lengths)
         prices = np.array([price for by_atom in ladders.prices.values() for price in by_atom.values()])
-        least = prices[prices > 0].min() if prices.any() else 1.0
-        log_prices = np.log(np.maximum(prices, least / 2))
-        width = max(np.ptp(log_prices) / _MOST_LEVELS, _NARROWEST_LEVEL)
-        _, level, rungs_of_level = np.unique(np.round(log_prices / width), return_inverse=True, return_counts=True)
+        height = np.arange(len(group)) - firsts[group]
+        # A ladder without a price above 0 has only one rung, whose price does not matter.
+        least = np.minimum.reduceat(np.where(prices > 0, prices, np.inf), firsts)
+        log_prices = np.log(np.maximum(prices, np.where(np.isfinite(least), least, 1.0)[group] / 2))
+        positions = _positions(log_prices, firsts, lengths, height / np.maximum(lengths - 1, 1)[group])
+        width = max(np.ptp(positions) / _MOST_LEVELS, _NARROWEST_LEVEL)
+        _, level, rungs_of_level = np.unique(np.round(positions / width), return_inverse=True, return_counts=True)
 
         worst = layout.scaled_worst()
         first_entries = layout.starts[layout.owners] == np.arange(len(worst))
@@ -63,11 +77,12 @@ class Rungs:
             firsts=firsts,
             lasts=firsts + lengths - 1,
             group=group,
-            height=np.arange(len(group)) - firsts[group],
+            height=height,
             prices=prices,
             log_prices=log_prices,
+            positions=positions,
             level=level,
-            level_log_prices=total(level, log_prices, 0) / rungs_of_level,
+            level_positions=total(level, positions, 0) / rungs_of_level,
             max_trials=max_trials,
             worst_cost=worst_of_rung / max_trials,
             first_entries=first_entries,
@@ -78,7 +93,7 @@ class Rungs:
         return np.add.reduceat(values, self.firsts)
 
     def by_level(self, values: Floats) -> Floats:
-        return total(self.level, values, len(self.level_log_prices))
+        return total(self.level, values, len(self.level_positions))
 
     def below(self, values: Floats) -> Floats:
         """Each rung gets the value of the rung below it, and the lowest gets 0."""

@@ -135,7 +135,7 @@ class Wins:
 
     def _in_order(self, log_wins: Floats, errors: Floats) -> Floats:
         """Move the uncertain rungs, so that a looser price wins more."""
-        slope = _LEAST_ELASTICITY * self._loosening * self._rungs.log_prices
+        slope = _LEAST_ELASTICITY * self._loosening * self._rungs.positions
         floors = slope - self._rungs.least_so_far(slope - (log_wins - errors), upward=self._loosening > 0)
         log_wins = np.clip(floors, log_wins, log_wins + _SURELY * errors)
         return np.minimum(log_wins, self._least_of_looser(log_wins + errors))
@@ -143,11 +143,11 @@ class Wins:
     def _least_of_looser(self, values: Floats) -> Floats:
         return self._rungs.least_so_far(values, upward=self._loosening < 0)
 
-    def log_errors(self, pending: Floats) -> Floats:
-        """How far the logarithm of each rung's wins may be above its estimate, once pending plays are heard of."""
-        log_wins: Floats = np.log(self.expected)
-        errors = 1 / np.sqrt(1 / self._fit.own_variances + pending * self.expected / self.one_win)
-        return np.maximum(self._least_of_looser(log_wins + errors) - log_wins, 0.0)
+    def errors(self, pending: Floats) -> Floats:
+        """How far each rung's wins may be above their estimate, once pending plays are heard of."""
+        variances = 1 / (1 / self._fit.own_variances + pending * self.expected / self.one_win)
+        upper = self.expected * (1 + np.sqrt(variances))
+        return np.maximum(np.exp(self._least_of_looser(np.log(upper))) - self.expected, 0.0)
 
     def adopt(self, sizes: Floats, costs: Floats, rewards: Floats) -> None:
         """Start from each cell's sums where wins were not counted. They follow from the cost."""
@@ -185,9 +185,9 @@ class Wins:
 
 def _prior_wins(rungs: Rungs) -> Floats:
     """Before any data: every trial takes place, and the price that decides it is log-uniform over the ladder."""
-    lowest = rungs.log_prices[rungs.firsts][rungs.group] - _BEYOND_THE_ENDS
-    highest = rungs.log_prices[rungs.lasts][rungs.group] + _BEYOND_THE_ENDS
-    share_below: Floats = (rungs.log_prices - lowest) / (highest - lowest)
+    lowest = rungs.positions[rungs.firsts][rungs.group] - _BEYOND_THE_ENDS
+    highest = rungs.positions[rungs.lasts][rungs.group] + _BEYOND_THE_ENDS
+    share_below: Floats = (rungs.positions - lowest) / (highest - lowest)
     if rungs.kind == "reserve":
         return rungs.max_trials * (1 - share_below)
     if rungs.kind == "first-price":
