@@ -1,5 +1,6 @@
 """Runs the examples, and the code and commands in the README and docs/."""
 
+import doctest
 import re
 import runpy
 import shlex
@@ -59,3 +60,11 @@ def test_the_reference_has_every_public_name():
 def test_the_example_programs(name, printed, capsys):
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
     assert re.search(printed, capsys.readouterr().out)
+
+
+@pytest.mark.parametrize("name", ["Agent", "Problem", "Ladders", "EstimatingLearner", "Bidder", "Seller"])
+def test_the_examples_in_docstrings(name):
+    documented = getattr(semibwk, name, None) or getattr(semibwk.adtech, name)
+    example = doctest.DocTestParser().get_doctest(documented.__doc__, {name: documented}, name, None, 0)
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert attempted and not failed

@@ -144,6 +144,19 @@ def test_format_1_still_loads(learner):
     assert agent.remaining["money"] < expected["remaining"]["money"]
 
 
+@pytest.mark.parametrize("name", ["agent", "bidder", "seller"])
+def test_format_2_still_loads(name):
+    """The traders are two rounds into their second period, with traffic, the likely guard and a lasting stock."""
+    expected = json.loads((FIXTURES / "agents-2" / "expected.json").read_text())[name]
+    agent = Agent.load(FIXTURES / "agents-2" / f"{name}.state")
+    assert (agent.remaining, agent.reserved) == (expected["remaining"], expected["reserved"])
+    assert [decision.id for decision in agent.outstanding] == expected["outstanding"]
+    assert agent.explain().observations == pytest.approx(expected["observations"])
+    for decision in agent.outstanding:
+        agent.observe(decision.id)
+    assert not any(agent.reserved.values()) and any(agent.decide().atoms for _ in range(5))
+
+
 def test_a_save_in_the_middle_of_a_call_forgets_no_money(tmp_path):
     """A signal handler can run between any two lines."""
     agent, seen = Agent(shop(max_consumption={"money": 1.0}), "random", seed=0), []

@@ -2,7 +2,7 @@
 
     rate = prior guess x a common curve over prices x the group's volume x the group's own curve
 
-Both curves are smooth in the logarithm of the price. A group without data has the common curve and the mean volume.
+Both curves are smooth along the ladder. A group without data has the common curve and the mean volume.
 """
 
 from typing import Any, NamedTuple

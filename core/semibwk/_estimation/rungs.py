@@ -16,7 +16,7 @@ _NARROWEST_LEVEL = 0.02
 
 
 def _positions(log_prices: Floats, firsts: Ints, lengths: Ints, shares_up: Floats) -> Floats:
-    """Lay every ladder over a typical one, rung by rung. Groups have prices of their own because their scales differ."""
+    """Lay every ladder over a typical one, rung by rung. Groups with prices of their own differ in scale."""
     longest = np.flatnonzero(lengths == lengths.max())
     spans = log_prices[firsts[longest] + lengths.max() - 1] - log_prices[firsts[longest]]
     first = firsts[longest[np.argsort(spans)[len(longest) // 2]]]

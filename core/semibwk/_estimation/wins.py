@@ -147,7 +147,8 @@ class Wins:
         """How far each rung's wins may be above their estimate, once pending plays are heard of."""
         variances = 1 / (1 / self._fit.own_variances + pending * self.expected / self.one_win)
         upper = self.expected * (1 + np.sqrt(variances))
-        return np.maximum(np.exp(self._least_of_looser(np.log(upper))) - self.expected, 0.0)
+        in_order: Floats = np.exp(self._least_of_looser(np.log(upper)))
+        return np.maximum(in_order - self.expected, 0.0)
 
     def adopt(self, sizes: Floats, costs: Floats, rewards: Floats) -> None:
         """Start from each cell's sums where wins were not counted. They follow from the cost."""

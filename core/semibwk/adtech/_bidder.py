@@ -103,6 +103,8 @@ class Bidder(Trader):
         self._second_price = agent.problem.ladders.kind == "second-price"
         self._lowest = self._grid.lowest_revealed(second_price=self._second_price and agent.uses_revealed)
         self._profit = bool(agent.problem.cost_in_reward)
+        self._latest_bids: Ints = self._settings.setdefault("latest_bids", self._grid.firsts.copy())
+        """For each keyword, the atom of its bid in the last offer that was observed. It is saved with the agent."""
         max_values = self._settings["max_value"]
         self._multiples = max_values is not None
         self._max_values = np.maximum(list(max_values.values()), 1e-300) if self._multiples else None
@@ -151,13 +153,11 @@ class Bidder(Trader):
         grid = self._grid
         played = self.agent.played(id)
         number = grid.index.find(keyword, FeedbackError)
-        if played is None:  # The bid is forgotten, so the keyword's best-known bid gets the credit.
-            observations = self.agent.explain().observations
-            atom = max(grid.ladders[keyword], key=lambda atom: observations.get(atom, 0.0))
+        if played is None:  # The offer is forgotten, so the keyword's latest bid gets the credit.
+            atom = self._latest_bids[number]
         else:
-            (column,) = self._grid.columns(np.array([number]), played, id)
-            atom = self.agent.problem.atoms[played[column]]
-        self.agent.add_reward(id, {atom: reward})
+            atom = played[grid.columns(np.array([number]), played, id)[0]]
+        self.agent.add_reward(id, {self.agent.problem.atoms[atom]: reward})
 
     def new_period(
         self, budget: float | None = None, horizon: int | None = None, *, traffic: Iterable[float] | None = None
@@ -225,3 +225,4 @@ class Bidder(Trader):
             trials=table[COUNT],
             weights=self._weights(atoms, table),
         )
+        self._latest_bids[self._grid.owners[atoms[:played]]] = atoms[:played]
