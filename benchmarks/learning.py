@@ -1,6 +1,6 @@
 """What each learner earns with default settings, as a share of the LP bound.
 
-The markets are seeds 1000 to 1019, with one run each; the defaults were tuned on seeds below 100. A peer is *ahead*
+The markets are seeds 1000 to 1019, with one run each; the defaults were tuned on seeds below 300. A peer is *ahead*
 where its mean lead over paced-ucb on the same markets is more than the 95% interval of that lead.
 
     python benchmarks/learning.py [simulated] [long] [crossed] [campaigns] [logs]
