@@ -153,10 +153,10 @@ class Bidder(Trader):
         grid = self._grid
         played = self.agent.played(id)
         number = grid.index.find(keyword, FeedbackError)
-        if played is None:  # The offer is forgotten, so the keyword's latest bid gets the credit.
-            atom = self._latest_bids[number]
-        else:
-            atom = played[grid.columns(np.array([number]), played, id)[0]]
+        atom = self._latest_bids[number]  # It gets the credit if the offer is forgotten.
+        if played is not None:
+            (column,) = grid.columns(np.array([number]), played, id)
+            atom = played[column]
         self.agent.add_reward(id, {self.agent.problem.atoms[atom]: reward})
 
     def new_period(
