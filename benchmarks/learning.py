@@ -66,7 +66,7 @@ def simulated():
 
 
 def long():
-    table([(scenario, {}, {"rounds": 50_000}) for scenario in ("auctions", "bidding")], LEARNERS[:3], SEEDS[:4])
+    table([(scenario, {}, {"rounds": 50_000}) for scenario in ("auctions", "bidding")], LEARNERS[:3], SEEDS[:2])
 
 
 def crossed():

@@ -30,7 +30,7 @@ def test_a_grid_that_is_far_too_wide_costs_little(level):
 
 
 def test_an_hourly_seller():
-    assert np.mean([Campaign(seed, keywords=12).sell() for seed in SEEDS]) > 0.95
+    assert np.mean([Campaign(seed, keywords=12).sell(days=7) for seed in SEEDS]) > 0.95
 
 
 def test_bids_are_steady_through_the_day_once_traffic_is_learned_or_given():
