@@ -74,7 +74,6 @@ class Agent:
             raise SemiBwKError(f"problem must be a semibwk.Problem, not {type(problem).__name__}")
         mode = read_mode(guard)
         rng = np.random.default_rng(None if seed is None else _checks.count(seed, "seed", least=0, most=2**128))
-        lasting = np.array([name in problem.lasting for name in problem.resources], dtype=bool)
 
         self.problem = problem
         self.metadata: dict[str, Any] = {}
@@ -83,7 +82,7 @@ class Agent:
         self._layout = Layout.of(problem)
         self._calendar = Calendar(problem.horizon, None if traffic is None else read_traffic(traffic, problem.horizon))
         self._rounds = Rounds(problem.atoms)
-        self._ledger = Ledger(self._fresh_budgets(), lasting)
+        self._ledger = Ledger(self._fresh_budgets(), self._layout.lasting)
         self._pacer = Pacer(self._layout, self._calendar, self._rounds, self._ledger)
         self._planner = Planner(self._layout, learner, solver, rounding, rng)
         self._guard = Guard(mode, self._layout, self._ledger, self._planner.bases_only)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from semibwk._checks import Index
 from semibwk._interfaces import Floats, Ints, Matrix
@@ -44,6 +45,8 @@ class Layout:
     reward_scale: float
     resource_scales: Floats
     """What one scaled unit is in the user's units: the largest declared maximum."""
+    lasting: NDArray[np.bool_]
+    """Marks the resources that are not refilled with each period."""
     one_entry_each: bool
     """Whether entries and atoms are numbered alike."""
 
@@ -64,6 +67,7 @@ class Layout:
             worst=matrix.data,
             reward_scale=float(problem.max_reward.max()) or 1.0,
             resource_scales=np.where(largest > 0, largest, 1.0),
+            lasting=np.array([name in problem.lasting for name in problem.resources], dtype=bool),
             one_entry_each=bool((np.diff(starts) == 1).all()),
         )
 

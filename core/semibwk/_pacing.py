@@ -34,7 +34,6 @@ class Pacer:
         self._calendar = calendar
         self._rounds = rounds
         self._ledger = ledger
-        self._lasting = np.array([name in problem.lasting for name in problem.resources], dtype=bool)
         self._periods = np.array([problem.lasting.get(name, 1) for name in problem.resources], dtype=float)
         # A learner hears of no use above the ceiling, so this much for each round never binds.
         self._plenty = CEILING * np.maximum(layout.by_resource(np.ones(len(layout.rows))), 1.0)
@@ -71,7 +70,7 @@ class Pacer:
 
     def _outstanding_size(self) -> Floats:
         """Here and below, decisions of earlier periods count only against lasting budgets."""
-        size: Floats = self._rounds.open_size - self._rounds.earlier_open_size * ~self._lasting
+        size: Floats = self._rounds.open_size - self._rounds.earlier_open_size * ~self._layout.lasting
         return size
 
     def _outstanding_cost(self, forecast: Forecast) -> Floats:
@@ -79,5 +78,5 @@ class Pacer:
         cost = layout.by_resource(forecast.consumption * self._rounds.pending_size[layout.owners])
         if self._rounds.earlier_open_size:
             earlier = layout.by_resource(forecast.consumption * self._rounds.earlier_pending_size[layout.owners])
-            cost -= earlier * ~self._lasting
+            cost -= earlier * ~self._layout.lasting
         return cost
