@@ -1,6 +1,6 @@
 """Learn to make many choices at once under shared budgets: combinatorial semi-bandits with knapsacks.
 
-The public names are those below, and those of `semibwk.adtech` and `semibwk.testing`.
+The public names are those below, and those of `semibwk.abilities`, `semibwk.adtech` and `semibwk.testing`.
 """
 
 from semibwk._agent import Agent
@@ -17,7 +17,7 @@ from semibwk._errors import (
 from semibwk._estimation import EstimatingLearner, Estimator, Outlook
 from semibwk._explain import Explanation
 from semibwk._hookspecs import hookimpl
-from semibwk._interfaces import Floats, Ints, Matrix, Mixture, Nesting, Polytope, Rounding, Solution, Solver
+from semibwk._interfaces import Floats, Ints, Matrix, Mixture, Nesting, Polytope, Rounding, Solution, Solver, State
 from semibwk._kernel import kernel
 from semibwk._ladders import Ladders
 from semibwk._learning import Estimates, Feedback, Forecast, Learner, Overlap, Setting, Situation
@@ -31,6 +31,6 @@ __all__ = [
     "Agent", "ClosedDecisionError", "Decision", "Estimates", "EstimatingLearner", "Estimator", "Explanation",
     "Feedback", "FeedbackError", "Floats", "Forecast", "InfeasibleError", "Ints", "Ladders", "Learner", "Market",
     "Matrix", "Mixture", "Nesting", "Outlook", "Overlap", "Plugin", "PluginError", "Polytope", "Problem", "Rounding",
-    "SemiBwKError", "SemiBwKWarning", "Setting", "Situation", "Solution", "Solver", "StateError", "hookimpl", "kernel",
-    "learner", "load_plugin", "plugin", "plugins", "polytope", "rounding", "solver",
+    "SemiBwKError", "SemiBwKWarning", "Setting", "Situation", "Solution", "Solver", "State", "StateError", "hookimpl",
+    "kernel", "learner", "load_plugin", "plugin", "plugins", "polytope", "rounding", "solver",
 ]  # fmt: skip

@@ -4,7 +4,7 @@ import os
 import threading
 import warnings
 from collections.abc import Iterable, Mapping
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -16,12 +16,13 @@ from semibwk._decision import Decision
 from semibwk._errors import FeedbackError, SemiBwKError, SemiBwKWarning, StateError
 from semibwk._explain import Explanation, explain
 from semibwk._feedback import Report
-from semibwk._guard import Guard, Marks, read_mode
-from semibwk._interfaces import Floats, Matrix, Polytope, Rounding, Solver
+from semibwk._guard import Guard, read_mode
+from semibwk._interfaces import Floats, Marks, Matrix, Polytope, Rounding, Solver, State
 from semibwk._layout import Layout
 from semibwk._learning import Feedback, Learner, Situation
 from semibwk._ledger import Amounts, Ledger
 from semibwk._pacing import Pacer
+from semibwk._parts import Parts
 from semibwk._planner import Planner
 from semibwk._problem import Problem, describe_problem, rebuild_problem
 from semibwk._rounds import NO_ROUND, Round, Rounds
@@ -42,6 +43,10 @@ class Agent:
             False: nothing, for budgets that something else enforces.
         start_from: An agent whose knowledge of atoms with the same names carries over. No money does.
         traffic: A weight for each round of a period, in any unit. Budgets are spent in step with it.
+
+    Attributes:
+        problem: As given.
+        metadata: Plain data of your own, saved with the agent. The classes of `semibwk.adtech` use the key "adtech".
 
     Raises:
         SemiBwKError: An argument is out of range, or a part is unknown or does not suit the polytope.
@@ -76,15 +81,14 @@ class Agent:
         rng = np.random.default_rng(None if seed is None else _checks.count(seed, "seed", least=0, most=2**128))
 
         self.problem = problem
-        self.metadata: dict[str, Any] = {}
-        """Plain data of your own, which is saved and loaded with the agent."""
+        self.metadata: State = {}
         self._expire_after = None if expire_after is None else _checks.count(expire_after, "expire_after")
         self._layout = Layout.of(problem)
         self._calendar = Calendar(problem.horizon, None if traffic is None else read_traffic(traffic, problem.horizon))
         self._rounds = Rounds(problem.atoms)
         self._ledger = Ledger(self._fresh_budgets(), self._layout.lasting)
         self._pacer = Pacer(self._layout, self._calendar, self._rounds, self._ledger)
-        self._planner = Planner(self._layout, learner, solver, rounding, rng)
+        self._planner = Planner(self._layout, Parts(problem.polytope, learner, solver, rounding), rng)
         self._guard = Guard(mode, self._layout, self._ledger, self._planner.bases_only)
         self._paused: Marks | None = None
         self._lock = threading.RLock()
@@ -184,7 +188,7 @@ class Agent:
             return decision
 
     def decision(self, id: int) -> Decision:
-        """Return the outstanding decision with this id.
+        """Return the outstanding decision with this `id`.
 
         Raises:
             FeedbackError: The id is unknown, or (as `ClosedDecisionError`) is not outstanding any more.
@@ -262,10 +266,11 @@ class Agent:
             played = self._rounds.played_in(id)
             atoms, earned = _feedback.late_rewards(self._layout, played, rewards)
             if not self._planner.add_rewards(atoms, earned):
-                _warn(f"{self._planner.name('learner')} has no add_rewards(), so it does not learn from late rewards")
+                learner = self._planner.parts.name("learner")
+                _warn(f"{learner} has no add_rewards(), so it does not learn from late rewards")
 
     def played(self, id: int) -> np.ndarray | None:
-        """Return the indices of the atoms that an observed decision played.
+        """Return the indices of the atoms that the observed decision `id` played.
 
         Returns:
             The indices, or None once 1,000 later decisions, or 250,000 later plays, were observed.
@@ -277,7 +282,7 @@ class Agent:
             return self._rounds.played_in(id)
 
     def cancel(self, id: int) -> None:
-        """Release a decision that was not carried out. Nothing is learned, and its round stays used.
+        """Release the decision `id`, which was not carried out. Nothing is learned. Its round stays used.
 
         Raises:
             FeedbackError: The id is unknown, or (as `ClosedDecisionError`) is not outstanding any more.
@@ -322,7 +327,7 @@ class Agent:
         _warn(scaled.warning)
 
     def pause(self, atoms: str | Iterable[str]) -> None:
-        """Keep an atom, or several, out of new decisions.
+        """Keep `atoms`, one name or several, out of new decisions.
 
         Raises:
             SemiBwKError: An atom is unknown.
@@ -330,7 +335,7 @@ class Agent:
         self._set_paused(atoms, True)
 
     def resume(self, atoms: str | Iterable[str]) -> None:
-        """Let a paused atom, or several, play again.
+        """Let paused `atoms`, one name or several, play again.
 
         Raises:
             SemiBwKError: An atom is unknown.
@@ -338,7 +343,7 @@ class Agent:
         self._set_paused(atoms, False)
 
     def top_up(self, amounts: Mapping[str, float]) -> None:
-        """Add `{resource: amount}` to this period's budgets.
+        """Add `amounts`, as `{resource: amount}`, to this period's budgets.
 
         Raises:
             SemiBwKError: A resource is unknown, or an amount is negative or no number.
@@ -348,7 +353,7 @@ class Agent:
             self._pacer.note_budgets()
 
     def charge(self, amounts: Mapping[str, float]) -> None:
-        """Book `{resource: amount}` that belongs to no outstanding decision, such as a notice after its expiry.
+        """Book `amounts`, as `{resource: amount}`, that belong to no outstanding decision, such as a late notice.
 
         Raises:
             SemiBwKError: A resource is unknown, or an amount is negative or no number.
@@ -371,7 +376,7 @@ class Agent:
             budgets: `{resource: amount}` for this period. Every budget that you leave out is refilled too, to the
                 problem's amount, unless it is lasting.
             horizon: The rounds in this period, if not as many as in the problem.
-            traffic: New weights for the rounds, from this period on.
+            traffic: New weights for the rounds, from this period on. Without them, the last are stretched to fit.
 
         Raises:
             SemiBwKError: A name or number is wrong, or a lasting budget is given: add to that with `top_up`.
@@ -395,7 +400,7 @@ class Agent:
             return explain(self._layout, self._planner.x, self._planner.prices, self._planner.estimates())
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the whole state. The file is replaced in one step, and is on disk when the call returns.
+        """Write the whole state to `path`. The file is replaced in one step, and is on disk when the call returns.
 
         Raises:
             StateError: The file cannot be written, or the learner or `metadata` is not plain data.
@@ -419,19 +424,28 @@ class Agent:
     ) -> Self:
         """Restore a saved agent. Pass again, newly built, any part that a name and plain data cannot describe.
 
+        Args:
+            path: A file that `save` wrote, in this release or an earlier one.
+            polytope: Needed where it holds a function, or was not built by name.
+            learner: Needed where it was not built by name. It gets the saved state.
+            solver: The same, but one of another class than was saved starts cold.
+            rounding: As for the solver.
+
+        Returns:
+            An agent that decides as the saved one would have.
+
         Raises:
             StateError: The file is missing, damaged, foreign or newer, or needs a part that was not passed.
         """
         state = _statefile.read(path)
-        parts = {"polytope": polytope, "learner": learner, "solver": solver, "rounding": rounding}
         try:
-            return cls._from_state(state, {kind: part for kind, part in parts.items() if part is not None})
+            return cls._from_state(state, polytope, learner, solver, rounding)
         except SemiBwKError as error:
             raise StateError(f"cannot load {path}: {error}") from error
         except (KeyError, TypeError, ValueError, IndexError) as error:
             raise StateError(f"{path} is damaged ({error!r}): restore it from a copy") from error
 
-    def _snapshot(self) -> dict[str, Any]:
+    def _snapshot(self) -> State:
         state = {
             "metadata": self.metadata,
             "options": {"guard": self._guard.mode, "expire_after": self._expire_after},
@@ -443,26 +457,37 @@ class Agent:
             "rounds": self._rounds.get_state(),
         }
         try:
-            return {"parts": self._planner.describe_parts(), **encode(state)}
+            return {"parts": self._planner.parts.get_state(), **encode(state)}
         except TypeError as error:
             raise StateError(f"the agent's metadata cannot be saved: {error}") from None
 
     @classmethod
-    def _from_state(cls, state: dict[str, Any], passed_in: dict[str, Any]) -> Self:
-        def part(kind: str, *arguments: object) -> Any:
-            return passed_in[kind] if kind in passed_in else _registry.rebuild(kind, state["parts"][kind], *arguments)
-
-        polytope = part("polytope")
+    def _from_state(
+        cls,
+        state: State,
+        polytope: Polytope | None,
+        learner: Learner | None,
+        solver: Solver | None,
+        rounding: Rounding | None,
+    ) -> Self:
+        saved = state["parts"]
+        given = {"learner": learner, "solver": solver, "rounding": rounding}
+        if polytope is None:
+            polytope = _registry.rebuild("polytope", saved["polytope"])
         if list(polytope.atoms) != state["atoms"]:
             raise SemiBwKError("the polytope must have the atoms that were saved, in the same order")
-        problem = rebuild_problem(polytope, state["problem"])
-        solver, rounding = part("solver", polytope), part("rounding", polytope)
-        agent = cls(problem, part("learner"), solver=solver, rounding=rounding, **state["options"])
-        agent._planner.restore_parts(state["parts"], set(passed_in))
+        agent = cls(
+            rebuild_problem(polytope, state["problem"]),
+            solver=_registry.rebuild("solver", saved["solver"], polytope) if solver is None else solver,
+            rounding=_registry.rebuild("rounding", saved["rounding"], polytope) if rounding is None else rounding,
+            learner=_registry.rebuild("learner", saved["learner"]) if learner is None else learner,
+            **state["options"],
+        )
+        agent._planner.parts.set_state(saved, passed_in={kind for kind, part in given.items() if part is not None})
         agent._restore(state)
         return agent
 
-    def _restore(self, state: dict[str, Any]) -> None:
+    def _restore(self, state: State) -> None:
         self.metadata = state["metadata"]
         self._paused = state["paused"]
         self._planner.set_state(state["planner"])
@@ -475,7 +500,7 @@ class Agent:
         rounds = self._rounds.open.values()
         self._ledger.hold_only((round.held, round.decision.period) for round in rounds if round.held is not None)
 
-    def _inherit(self, source: "Agent") -> None:
+    def _inherit(self, source: Self) -> None:
         if not isinstance(source, Agent):
             raise SemiBwKError(f"start_from must be an Agent, not {type(source).__name__}")
         with source._lock:

@@ -1,13 +1,12 @@
 """Where an agent stands in its period, and how much of the period's traffic is still to come."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any
 
 import numpy as np
 
 from semibwk import _checks
 from semibwk._errors import SemiBwKError
-from semibwk._interfaces import Floats
+from semibwk._interfaces import Floats, State
 
 _LEAST_SIZE = 1e-3
 """A round that is given no traffic gets this share of the average, since outcomes are divided by sizes."""
@@ -89,10 +88,10 @@ class Calendar:
         rest_of_part = self.rounds_left - (parts - 1 - part) * rounds_in_part
         return rest_of_part * self._sizes[part] + rounds_in_part * self._sizes_after[part]
 
-    def get_state(self) -> dict[str, Any]:
+    def get_state(self) -> State:
         return {"period": self.period, "horizon": self.horizon, "rounds_left": self.rounds_left, "traffic": self._given}
 
-    def set_state(self, state: dict[str, Any]) -> None:
+    def set_state(self, state: State) -> None:
         self.period = state["period"]
         self.horizon = state["horizon"]
         self.rounds_left = state["rounds_left"]

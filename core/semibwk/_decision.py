@@ -4,7 +4,14 @@ from semibwk._interfaces import Floats, Ints
 
 
 class Decision:
-    """A set of atoms to play. Names are looked up only when asked for, so the array form pays nothing for them."""
+    """A set of atoms to play, as `Agent.decide` returns it.
+
+    Attributes:
+        id: What `observe` and `cancel` need. It is -1 for the empty decision of an agent that is done.
+        indices: The positions of the atoms in `problem.atoms`, in rising order. Read-only.
+        trimmed: Whether atoms were withheld after the draw, in which case `probabilities` are not exact.
+        period: How many calls of `new_period` came before it.
+    """
 
     __slots__ = ("_chances", "_names", "id", "indices", "period", "trimmed")
 
@@ -12,15 +19,11 @@ class Decision:
         self, id: int, indices: Ints, chances: Floats, trimmed: bool, period: int, names: tuple[str, ...]
     ) -> None:
         self.id = id
-        """What `observe` and `cancel` need. It is -1 for the empty decision of an agent that is done."""
         self.indices = indices
-        """The positions of the atoms in `problem.atoms`, in rising order. Read-only."""
         self.trimmed = trimmed
-        """Whether atoms were withheld after the draw, in which case `probabilities` are not exact."""
         self.period = period
-        """How many calls of `new_period` came before it."""
         self._chances = chances
-        self._names = names
+        self._names = names  # They are looked up only when asked for, so the array form pays nothing for them.
         indices.setflags(write=False)
 
     @property

@@ -21,7 +21,7 @@ class StateError(SemiBwKError):
 
 
 class PluginError(SemiBwKError):
-    """A plugin broke its contract, or clashes with another."""
+    """A plugin raised, gave a wrong answer, or shares its name with another."""
 
 
 class InfeasibleError(SemiBwKError):
@@ -29,7 +29,7 @@ class InfeasibleError(SemiBwKError):
 
 
 class SemiBwKWarning(UserWarning):
-    """Something deserves attention, but the work went on."""
+    """The work went on, but something deserves attention: an amount above its maximum, say, or a skipped plugin."""
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> str:

@@ -20,17 +20,23 @@ class Interval(NamedTuple):
 
 @dataclass(frozen=True)
 class Explanation:
-    """What `Agent.explain` returns. The first three are empty for a learner that keeps no estimates."""
+    """What `Agent.explain` returns. The first three are empty for a learner that keeps no estimates for atoms.
+
+    Each estimate is the atom's own average, as `(mean, low, high)` with an approximate 95% interval.
+
+    Attributes:
+        observations: For each atom, the rounds behind its estimates. Old ones count for less where the learner forgets.
+        rewards: For each atom, the estimated reward of one play.
+        consumption: By resource and then by atom, the estimated use of one play.
+        plan: The atoms that the latest decision could play, with their probabilities.
+        prices: Each resource's shadow price: the reward that one more unit would bring. Empty where there is none.
+    """
 
     observations: dict[str, float]
-    """For each atom, the rounds behind its estimates. Old rounds count for less where the learner forgets."""
     rewards: dict[str, Interval]
     consumption: dict[str, dict[str, Interval]]
-    """By resource, then by atom, for one play."""
     plan: dict[str, float]
-    """The atoms that the latest decision could play, with their probabilities."""
     prices: dict[str, float]
-    """Each resource's shadow price: the reward that one more unit would bring. Empty where there is none."""
 
 
 def _intervals(means: Floats, errors: Floats, seen: Floats, floor: float, most: Floats) -> list[Interval]:

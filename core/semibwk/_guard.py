@@ -1,12 +1,11 @@
 """Keeps decisions within the budgets, by holding back what each may cost until its feedback comes."""
 
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from semibwk._errors import SemiBwKError
-from semibwk._interfaces import Floats, Ints
+from semibwk._interfaces import Floats, Ints, Marks, State
 from semibwk._kernel import kernel
 from semibwk._layout import Layout
 from semibwk._learning import Forecast
@@ -14,7 +13,6 @@ from semibwk._ledger import Amounts, Ledger
 from semibwk._margin import Margin
 
 Mode = bool | Literal["likely"]
-Marks = NDArray[np.bool_]
 
 _SMALL_TRIAL = 0.01
 """A likely cost is trusted only where one trial costs at most this share of the budget: half of the 2% promised."""
@@ -206,9 +204,9 @@ class Guard:
         resource = self._layout.problem.resources[row]
         return f"guard=True keeps much of the budget of {resource!r} from being spent, because {cause}. {_REMEDY}"
 
-    def get_state(self) -> dict[str, Any]:
+    def get_state(self) -> State:
         return {"margin": vars(self._margin), "warned": self._warned}
 
-    def set_state(self, state: dict[str, Any]) -> None:
+    def set_state(self, state: State) -> None:
         self._margin = Margin(**state["margin"])
         self._warned = state["warned"]

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
 from semibwk._checks import Index
-from semibwk._interfaces import Floats, Ints, Matrix
+from semibwk._interfaces import Floats, Ints, Marks, Matrix
 from semibwk._kernel import kernel
 from semibwk._learning import Overlap
 from semibwk._problem import Problem
@@ -45,7 +44,7 @@ class Layout:
     reward_scale: float
     resource_scales: Floats
     """What one scaled unit is in the user's units: the largest declared maximum."""
-    lasting: NDArray[np.bool_]
+    lasting: Marks
     """Marks the resources that are not refilled with each period."""
     one_entry_each: bool
     """Whether entries and atoms are numbered alike."""

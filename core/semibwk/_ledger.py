@@ -6,12 +6,11 @@ about 32 digits, so that millions of cents add up without drift.
 
 import contextlib
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from semibwk._interfaces import Floats, Ints
+from semibwk._interfaces import Floats, Ints, Marks, State
 from semibwk._kernel import kernel
 
 _LEFT, _HELD, _SPENT, _LARGEST = 0, 2, 4, 6
@@ -24,7 +23,7 @@ class Amounts(NamedTuple):
     rows: Ints
     amounts: Floats
 
-    def of(self, resources: NDArray[np.bool_]) -> "Amounts":
+    def of(self, resources: Marks) -> "Amounts":
         """The part that concerns the marked resources."""
         kept = resources[self.rows]
         return Amounts(self.rows[kept], self.amounts[kept])
@@ -81,7 +80,7 @@ def _all_free(books: Floats, amounts: Floats) -> bool:
 class Ledger:
     """The accounts of one agent, in the user's units. A *lasting* budget is not refilled with each period."""
 
-    def __init__(self, budgets: Floats, lasting: NDArray[np.bool_]) -> None:
+    def __init__(self, budgets: Floats, lasting: Marks) -> None:
         self._books = np.zeros((7, len(budgets)))
         self._lasting = lasting
         self._period = 0
@@ -149,10 +148,10 @@ class Ledger:
         """Say whether more than this much of each resource is left and not held."""
         return _all_free(self._books, amounts)
 
-    def exceeds(self, wanted: Amounts, *, count_held: bool) -> NDArray[np.bool_]:
+    def exceeds(self, wanted: Amounts, *, count_held: bool) -> Marks:
         """Mark each amount that is by itself more than there is."""
         high, low = self._books[_LEFT:_HELD] - count_held * self._books[_HELD:_SPENT]
-        short: NDArray[np.bool_] = (high[wanted.rows] - wanted.amounts) + low[wanted.rows] < 0
+        short: Marks = (high[wanted.rows] - wanted.amounts) + low[wanted.rows] < 0
         return short
 
     def covers(self, wanted: Amounts) -> bool:
@@ -161,10 +160,10 @@ class Ledger:
         books[_HELD:_SPENT] = 0.0
         return bool(_hold(books, *wanted))
 
-    def get_state(self) -> dict[str, Any]:
+    def get_state(self) -> State:
         return {"books": self._books, "budgets": self.budgets, "period": self._period, "earlier": self._left_in_earlier}
 
-    def set_state(self, state: dict[str, Any]) -> None:
+    def set_state(self, state: State) -> None:
         self._books[:] = state["books"]
         self.budgets[:] = state["budgets"]
         self._period = state["period"]

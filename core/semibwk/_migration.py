@@ -4,9 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from semibwk._interfaces import Floats
-
-State = dict[str, Any]
+from semibwk._interfaces import Floats, State
 
 
 def from_format_1(old: State) -> State:

@@ -7,8 +7,12 @@ from typing import Any
 import numpy as np
 
 from semibwk import _checks
+from semibwk._abilities import (
+    HasNesting,
+    offers,
+)
 from semibwk._errors import SemiBwKError
-from semibwk._interfaces import Floats, Ints, Matrix, Polytope
+from semibwk._interfaces import Floats, Ints, Matrix, Polytope, State
 from semibwk._ladders import Ladders
 
 MAX_ATOMS = 1_000_000
@@ -33,6 +37,10 @@ class Problem:
 
     Each argument is an attribute too. There, `max_reward`, `max_trials` and each feature are vectors over the atoms,
     and `max_consumption` is a sparse array of shape (resources, atoms).
+
+    Attributes:
+        atoms: The names of the atoms.
+        resources: The names of the budgets.
 
     Raises:
         SemiBwKError: An amount is negative or no number, a name is unknown, or there are over 1,000,000 atoms.
@@ -60,9 +68,7 @@ class Problem:
     ) -> None:
         self.polytope = polytope
         self.atoms = _atoms_of(polytope)
-        """The names of the atoms."""
         self.resources = tuple(_checks.names(_checks.mapping(budgets, "budgets"), "resources"))
-        """The names of the budgets."""
         self._atom_index = _checks.Index("atom", self.atoms)
         self._resource_index = _checks.Index("resource", self.resources)
 
@@ -148,18 +154,18 @@ class Problem:
 
 
 def _atoms_of(polytope: Polytope) -> tuple[str, ...]:
-    if not all(hasattr(polytope, member) for member in ("atoms", "best", "is_feasible")):
+    if not offers(polytope, Polytope):
         raise SemiBwKError(f"polytope must come from semibwk.polytope(...), or be like one; got {polytope!r}")
     atoms = tuple(_checks.names(polytope.atoms, "atoms"))
     _checks.count(len(atoms), "the number of atoms", most=MAX_ATOMS)
     if len(set(atoms)) < len(atoms):
         raise SemiBwKError("the polytope has two atoms with one name: give each its own")
-    if hasattr(polytope, "nesting") and len(polytope.nesting.group) != len(atoms):
+    if offers(polytope, HasNesting) and len(polytope.nesting.group) != len(atoms):
         raise SemiBwKError("the polytope's nesting must have a group for each atom")
     return atoms
 
 
-def describe_problem(problem: Problem) -> dict[str, Any]:
+def describe_problem(problem: Problem) -> State:
     """Everything but the polytope, as plain data for `rebuild_problem`."""
 
     def named(values: Floats) -> dict[str, float]:
@@ -182,7 +188,7 @@ def describe_problem(problem: Problem) -> dict[str, Any]:
     }
 
 
-def rebuild_problem(polytope: Polytope, description: dict[str, Any]) -> Problem:
+def rebuild_problem(polytope: Polytope, description: State) -> Problem:
     arguments = dict(description)
     if arguments["ladders"] is not None:
         arguments["ladders"] = Ladders(**arguments["ladders"])

@@ -13,24 +13,31 @@ import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import pluggy
 
 from semibwk import _hookspecs
+from semibwk._abilities import HasSupports, offers
 from semibwk._codec import encode
 from semibwk._errors import PluginError, SemiBwKError, SemiBwKWarning, unknown
-from semibwk._interfaces import Polytope, Rounding, Solver
+from semibwk._interfaces import Polytope, Rounding, Solver, State
 from semibwk._learning import Learner
 from semibwk._options import Option, options_of
 
-# For each kind: its hook, and how many arguments its factories take before their options.
+
+class _Hook(NamedTuple):
+    name: str
+    fixed_arguments: int
+    """How many arguments its factories take before their options."""
+
+
 _KINDS = {
-    "polytope": ("semibwk_polytopes", 0),
-    "solver": ("semibwk_solvers", 1),
-    "rounding": ("semibwk_rounding", 1),
-    "learner": ("semibwk_learners", 0),
-    "scenario": ("semibwk_scenarios", 2),
+    "polytope": _Hook("semibwk_polytopes", 0),
+    "solver": _Hook("semibwk_solvers", 1),
+    "rounding": _Hook("semibwk_rounding", 1),
+    "learner": _Hook("semibwk_learners", 0),
+    "scenario": _Hook("semibwk_scenarios", 2),
 }
 _RECIPE = "_semibwk_recipe"
 _lock = threading.RLock()
@@ -38,7 +45,14 @@ _lock = threading.RLock()
 
 @dataclass(frozen=True)
 class Plugin:
-    """A named factory, and where it came from."""
+    """A named factory, and where it came from.
+
+    Attributes:
+        kind: "polytope", "solver", "rounding", "learner" or "scenario".
+        name: What users call it.
+        origin: The package or file that registered it.
+        factory: What builds the part.
+    """
 
     kind: str
     name: str
@@ -52,11 +66,16 @@ class Plugin:
 
     @property
     def options(self) -> dict[str, Option]:
-        return options_of(self.factory, _KINDS[self.kind][1])[0]
+        """The factory's options by name, each with `name`, `type`, `default`, `required` and `help`."""
+        return options_of(self.factory, _KINDS[self.kind].fixed_arguments)[0]
 
     def check(self, options: Mapping[str, Any]) -> dict[str, Any]:
-        """Return the options converted to their types, refusing unknown and missing ones."""
-        known, open_ended = options_of(self.factory, _KINDS[self.kind][1])
+        """Return the `options` converted to their types. Text is parsed.
+
+        Raises:
+            SemiBwKError: An option is unknown, missing or of the wrong type.
+        """
+        known, open_ended = options_of(self.factory, _KINDS[self.kind].fixed_arguments)
         checked = {}
         try:
             for key, value in options.items():
@@ -72,7 +91,11 @@ class Plugin:
         return checked
 
     def build(self, /, *arguments: Any, **options: Any) -> Any:
-        """Call the factory with checked options."""
+        """Return what the factory builds from these `arguments` and checked `options`.
+
+        Raises:
+            SemiBwKError: An option is refused, or (as `PluginError`) the factory failed.
+        """
         options = self.check(options)
         try:
             part = self.factory(*arguments, **options)
@@ -96,12 +119,12 @@ def _unrolled(value: Any) -> Any:
     return list(value) if isinstance(value, Iterator) else value
 
 
-def recipe(part: object) -> dict[str, Any]:
+def recipe(part: object) -> State:
     """The name and encoded options that built a part. The options are None where they cannot build it again."""
     return getattr(part, _RECIPE, {"name": type(part).__name__, "options": None})
 
 
-def rebuild(kind: str, saved: dict[str, Any], *arguments: object) -> Any:
+def rebuild(kind: str, saved: State, *arguments: object) -> Any:
     """Build a part again from its decoded recipe."""
     if saved["options"] is None:
         raise SemiBwKError(f"a file cannot describe its {kind} {saved['name']!r}: build it again and pass {kind}=")
@@ -137,8 +160,8 @@ def _harvest(load: Callable[[], object], origin: str, label: str) -> list[Plugin
         manager.check_pending()
         found = [
             Plugin(kind, name, origin, factory)
-            for kind, (hook, _) in _KINDS.items()
-            for factories in getattr(manager.hook, hook)()
+            for kind, hook in _KINDS.items()
+            for factories in getattr(manager.hook, hook.name)()
             for name, factory in factories.items()
         ]
         if not found:
@@ -158,7 +181,11 @@ def _registry() -> _Registry:
 
 
 def plugins(kind: str | None = None) -> list[Plugin]:
-    """List the registered plugins, of one kind or of all."""
+    """Return the registered plugins, of one `kind` or of all.
+
+    Raises:
+        SemiBwKError: The kind is unknown.
+    """
     if kind is not None and kind not in _KINDS:
         raise SemiBwKError(unknown("kind of plugin", kind, _KINDS))
     with _lock:
@@ -168,7 +195,15 @@ def plugins(kind: str | None = None) -> list[Plugin]:
 
 
 def plugin(kind: str, name: str) -> Plugin:
-    """Return the one plugin of this kind and name."""
+    """Return the one plugin of this `kind` and `name`.
+
+    Raises:
+        SemiBwKError: There is none, or (as `PluginError`) there are two.
+
+    Example:
+        >>> plugin("learner", "semibwk-rrs").check({"alpha": "2.5"})
+        {'alpha': 2.5}
+    """
     candidates = plugins(kind)
     matches = [candidate for candidate in candidates if candidate.name == name]
     if not matches:
@@ -189,7 +224,14 @@ def _clash(first: Plugin, second: Plugin) -> PluginError:
 def load_plugin(path: str | os.PathLike[str], *, replace: bool = False) -> None:
     """Run a Python file and register what its hooks return. Loading the same text again does nothing.
 
-    With `replace`, its plugins take the place of those of the same name that earlier files registered.
+    A file that fails is skipped with a warning.
+
+    Args:
+        path: The file. It runs as any program would, so load only what you trust.
+        replace: Lets its plugins take the place of those of the same name that earlier files registered.
+
+    Raises:
+        SemiBwKError: The file cannot be read, or (as `PluginError`) a name is taken.
     """
     try:
         source = Path(path).read_bytes()
@@ -218,7 +260,7 @@ def load_plugin(path: str | os.PathLike[str], *, replace: bool = False) -> None:
 def _for_polytope(kind: str, name: str, polytope: Polytope, options: Mapping[str, Any]) -> Any:
     def supports(candidate: Plugin) -> bool:
         try:
-            return not hasattr(candidate.factory, "supports") or bool(candidate.factory.supports(polytope))
+            return not offers(candidate.factory, HasSupports) or bool(candidate.factory.supports(polytope))
         except Exception as error:
             message = f"{kind} {candidate.name!r} from {candidate.origin} was passed over: supports() raised {error!r}"
             warnings.warn(message, SemiBwKWarning, stacklevel=2)
@@ -234,20 +276,46 @@ def _for_polytope(kind: str, name: str, polytope: Polytope, options: Mapping[str
 
 
 def polytope(name: str, /, **arguments: Any) -> Polytope:
-    """Build a family of feasible sets, such as `polytope("uniform", atoms=["a", "b", "c"], k=2)`."""
+    """Return the family of feasible sets of this `name`, built from its `arguments`.
+
+    Raises:
+        SemiBwKError: The name is unknown, or an argument is missing or wrong.
+
+    Example:
+        >>> polytope("partition", groups={"shoes": ["low", "high"], "hats": ["any"]}).atoms
+        ('low', 'high', 'any')
+    """
     return cast(Polytope, plugin("polytope", name).build(**arguments))
 
 
 def solver(name: str, polytope: Polytope, /, **options: Any) -> Solver:
-    """Build a solver for a polytope. "auto" takes the best that supports it."""
+    """Return a new solver of this `name` for a `polytope`, with its `options`. "auto" takes the best that supports it.
+
+    Raises:
+        SemiBwKError: The name or an option is unknown, or the solver does not support the polytope.
+
+    Example:
+        >>> import semibwk
+        >>> either = semibwk.polytope("uniform", atoms=["a", "b"], k=1)
+        >>> solver("auto", either).solve([3.0, 2.0], [[1.0, 0.0]], [0.25]).x
+        array([0.25, 0.75])
+    """
     return cast(Solver, _for_polytope("solver", name, polytope, options))
 
 
 def rounding(name: str, polytope: Polytope, /, **options: Any) -> Rounding:
-    """Build a rounding scheme for a polytope. "auto" takes the best that supports it."""
+    """Return a new rounding scheme of this `name` for a `polytope`, with its `options`. "auto" is as for `solver`.
+
+    Raises:
+        SemiBwKError: The name or an option is unknown, or the scheme does not support the polytope.
+    """
     return cast(Rounding, _for_polytope("rounding", name, polytope, options))
 
 
 def learner(name: str, /, **options: Any) -> Learner:
-    """Build a learner with options, for one agent."""
+    """Return a new learner of this `name`, with its `options`. It can serve one agent.
+
+    Raises:
+        SemiBwKError: The name or an option is unknown, or an option is out of range.
+    """
     return cast(Learner, plugin("learner", name).build(**options))

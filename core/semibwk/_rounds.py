@@ -2,13 +2,13 @@
 
 from collections import OrderedDict
 from dataclasses import dataclass
-from typing import Any
+from typing import Self
 
 import numpy as np
 
 from semibwk._decision import Decision
 from semibwk._errors import ClosedDecisionError, FeedbackError
-from semibwk._interfaces import Floats, Ints
+from semibwk._interfaces import Floats, Ints, State
 from semibwk._kernel import kernel
 from semibwk._ledger import Amounts
 
@@ -61,7 +61,7 @@ class Rounds:
         self._observed_atoms = 0
         self._forgotten_up_to = -1
 
-    def continue_from(self, old: "Rounds") -> None:
+    def continue_from(self, old: Self) -> None:
         """Give out ids after those of another agent, so that no notice is mistaken."""
         self._first_id = self.next_id = old.next_id
 
@@ -121,7 +121,7 @@ class Rounds:
             self._observed_atoms -= len(its_atoms)
             self._forgotten_up_to = max(self._forgotten_up_to, oldest)
 
-    def get_state(self) -> dict[str, Any]:
+    def get_state(self) -> State:
         return {
             "first_id": self._first_id,
             "next_id": self.next_id,
@@ -133,7 +133,7 @@ class Rounds:
             "forgotten_up_to": self._forgotten_up_to,
         }
 
-    def set_state(self, state: dict[str, Any]) -> None:
+    def set_state(self, state: State) -> None:
         self._first_id = state["first_id"]
         self.next_id = state["next_id"]
         for saved in state["open"]:
@@ -148,7 +148,7 @@ class Rounds:
         self._forgotten_up_to = state["forgotten_up_to"]
 
 
-def _describe(round: Round) -> dict[str, Any]:
+def _describe(round: Round) -> State:
     decision = round.decision
     return {
         "decision": {

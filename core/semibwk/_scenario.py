@@ -9,9 +9,7 @@ from semibwk._problem import Problem
 class Market(Protocol):
     """A problem together with its truth, which the simulator keeps from the learner.
 
-    It plays its rounds in one of two ways. With `draw(rng) -> (rewards, consumption)` it gives one round's outcome of
-    all atoms, in the shapes of `means`. With `open(floor)` it runs SimPy processes and an agent of its own. The hook
-    reference describes the latter, and the optional members.
+    It also needs a way to play its rounds: that of `semibwk_sim.DrawnMarket` or of `semibwk_sim.ProcessMarket`.
     """
 
     @property
@@ -23,4 +21,4 @@ class Market(Protocol):
         """All that the agent is told."""
 
     def means(self) -> tuple[Floats, Matrix]:
-        """Return the expected rewards and consumption of one play, with shapes (n,) and (d, n)."""
+        """Return the true mean rewards and consumption of one play, of shapes (atoms,) and (resources, atoms)."""

@@ -7,11 +7,11 @@ import os
 import shutil
 import tempfile
 from pathlib import Path
-from typing import Any
 
 from semibwk import _migration
 from semibwk._codec import decode
 from semibwk._errors import StateError
+from semibwk._interfaces import State
 
 FORMAT = 2
 _MAGIC = b"semibwk-agent"
@@ -23,7 +23,7 @@ def _checked(path: object) -> str:
     return os.fsdecode(path)
 
 
-def write(path: str | os.PathLike[str], encoded: dict[str, Any]) -> None:
+def write(path: str | os.PathLike[str], encoded: State) -> None:
     """Replace the file in one step, and return once the disk has it."""
     body = json.dumps(encoded, separators=(",", ":")).encode("ascii")
     head = b"%s %d %s\n" % (_MAGIC, FORMAT, hashlib.sha256(body).hexdigest().encode())
@@ -51,7 +51,7 @@ def write(path: str | os.PathLike[str], encoded: dict[str, Any]) -> None:
         raise StateError(f"cannot save to {path}: {error.strerror}") from error
 
 
-def read(path: str | os.PathLike[str]) -> dict[str, Any]:
+def read(path: str | os.PathLike[str]) -> State:
     """Return the decoded contents of a whole file of a known format, in the present format."""
     try:
         with open(_checked(path), "rb") as file:

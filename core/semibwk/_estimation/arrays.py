@@ -1,14 +1,11 @@
 """Small tools for vectors, and for dataclasses whose fields are vectors."""
 
 import dataclasses
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
-from numpy.typing import NDArray
 
-from semibwk._interfaces import Floats, Ints
-
-Marks = NDArray[np.bool_]
+from semibwk._interfaces import Floats, Ints, State
 
 
 def total(labels: Ints, values: Floats, size: int) -> Floats:
@@ -47,6 +44,6 @@ class Sums:
         """A copy in another order, with zeros for the position -1."""
         return type(self)(**{name: take(values, positions) for name, values in vars(self).items()})
 
-    def restore(self, state: dict[str, Any]) -> None:
+    def restore(self, state: State) -> None:
         for name, values in vars(self).items():
             values[:] = state[name]

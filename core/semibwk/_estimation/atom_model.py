@@ -5,17 +5,16 @@ the error of the atom's *profit*, its reward less its consumption at the shadow 
 compares, and it is steadier than either part when a sale brings both.
 """
 
-from typing import Any
-
 import numpy as np
 
-from semibwk._estimation.arrays import Marks, ratio, total
+from semibwk._abilities import HasNesting, offers
+from semibwk._estimation.arrays import ratio, total
 from semibwk._estimation.averages import Averages
 from semibwk._estimation.drift import Drift
 from semibwk._estimation.news import News
 from semibwk._estimation.outlook import Prediction, Prospects
 from semibwk._estimation.traffic import Traffic
-from semibwk._interfaces import Floats
+from semibwk._interfaces import Floats, Marks, State
 from semibwk._layout import Layout
 from semibwk._learning import Overlap
 
@@ -33,8 +32,8 @@ class AtomModel:
         self._averages = averages
         self._most = layout.scaled_max_reward()
         self._worst = layout.scaled_worst()
-        nesting = getattr(layout.problem.polytope, "nesting", None)
-        self._group = np.zeros(len(self._most), np.int64) if nesting is None else nesting.group
+        polytope = layout.problem.polytope
+        self._group = polytope.nesting.group if offers(polytope, HasNesting) else np.zeros(len(self._most), np.int64)
         self._groups = int(self._group.max()) + 1
         self._reward_drift = Drift.zeros(self._groups)
         self._cost_drift = Drift.zeros(self._groups)
@@ -128,9 +127,9 @@ class AtomModel:
         for drift in (self._reward_drift, self._cost_drift):
             np.maximum.at(drift.ages, self._group, self._averages.atoms.rounds)
 
-    def get_state(self) -> dict[str, Any]:
+    def get_state(self) -> State:
         return {"reward_drift": vars(self._reward_drift), "cost_drift": vars(self._cost_drift)}
 
-    def set_state(self, state: dict[str, Any]) -> None:
+    def set_state(self, state: State) -> None:
         self._reward_drift.restore(state["reward_drift"])
         self._cost_drift.restore(state["cost_drift"])

@@ -5,13 +5,13 @@ sum(y) / sum(s), and sum(y^2 / s) - sum(y)^2 / sum(s) is the sum of squared devi
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Self
 
 import numpy as np
 
 from semibwk._estimation.arrays import Sums, ratio, total
 from semibwk._estimation.news import News
-from semibwk._interfaces import Floats
+from semibwk._interfaces import Floats, State
 from semibwk._layout import Layout
 from semibwk._learning import Estimates, Overlap
 
@@ -110,7 +110,7 @@ class Averages:
             consumption_errors=np.sqrt(amount_squares) / sizes[layout.owners],
         )
 
-    def inherit(self, old: "Averages", overlap: Overlap) -> None:
+    def inherit(self, old: Self, overlap: Overlap) -> None:
         # An atom that has taken up a resource starts anew, or it would be trusted to use none of it.
         atoms = overlap.atoms.copy()
         atoms[self._layout.owners[overlap.entries < 0]] = -1
@@ -133,9 +133,9 @@ class Averages:
         products = joint_deviations + used * mean_reward[self._layout.owners]
         self.entries = EntrySums(used, amount_deviations + used * mean_amount, products)
 
-    def get_state(self) -> dict[str, Any]:
+    def get_state(self) -> State:
         return {"atoms": vars(self.atoms), "entries": vars(self.entries)}
 
-    def set_state(self, state: dict[str, Any]) -> None:
+    def set_state(self, state: State) -> None:
         self.atoms.restore(state["atoms"])
         self.entries.restore(state["entries"])

@@ -4,15 +4,15 @@ All bids on a keyword share one rate, so a click at any bid informs them all. Ke
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Self
 
 import numpy as np
 
-from semibwk._estimation.arrays import Marks, Sums, ratio, take, total
+from semibwk._estimation.arrays import Sums, ratio, take, total
 from semibwk._estimation.credibility import Rates, borrow
 from semibwk._estimation.drift import Drift
 from semibwk._estimation.rungs import Rungs
-from semibwk._interfaces import Floats, Ints
+from semibwk._interfaces import Floats, Ints, Marks, State
 
 _LEAST_SCATTER = 0.05
 """The gain of a win is taken to differ by at least this share between the rungs of one group."""
@@ -93,7 +93,7 @@ class BuyerGains:
         both_errors = np.hypot(errors, means * factor_errors)
         return Rates(most * means * factors, most * both_errors, exposures * (errors / both_errors) ** 2)
 
-    def inherit(self, old: "BuyerGains", groups: Ints, reward_ratio: float, weight_ratios: Floats) -> None:
+    def inherit(self, old: Self, groups: Ints, reward_ratio: float, weight_ratios: Floats) -> None:
         gain_ratios = take(old._most, groups) * reward_ratio / self._most
         self._sums = sums = old._sums.taken(groups)
         sums.wins *= weight_ratios
@@ -104,10 +104,10 @@ class BuyerGains:
         self._drift.ages = take(old._drift.ages, groups)
         self._largest = old._largest * float(gain_ratios.max())
 
-    def get_state(self) -> dict[str, Any]:
+    def get_state(self) -> State:
         return {"sums": vars(self._sums), "drift": vars(self._drift), "largest": self._largest}
 
-    def set_state(self, state: dict[str, Any]) -> None:
+    def set_state(self, state: State) -> None:
         self._sums.restore(state["sums"])
         self._drift.restore(state["drift"])
         self._largest = state["largest"]

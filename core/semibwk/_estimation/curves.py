@@ -5,14 +5,14 @@
 Both curves are smooth along the ladder. A group without data has the common curve and the mean volume.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from semibwk._estimation.credibility import borrow
 from semibwk._estimation.rungs import Rungs
 from semibwk._estimation.smoothing import Chains, Spline
-from semibwk._interfaces import Floats
+from semibwk._interfaces import Floats, State
 
 _COMMON_SPREAD, _COMMON_REACH = 5.0, 2.0
 """The prior guess may be off a hundredfold, and that error may change fivefold when the price doubles."""
@@ -66,8 +66,8 @@ class Curves:
         rungs = self._rungs
         return np.exp(np.interp(rungs.positions, rungs.level_positions, curve))
 
-    def get_state(self) -> dict[str, Any]:
+    def get_state(self) -> State:
         return {"common": self._common, "volumes": self._volumes, "own": self._own}
 
-    def set_state(self, state: dict[str, Any]) -> None:
+    def set_state(self, state: State) -> None:
         self._common, self._volumes, self._own = state["common"], state["volumes"], state["own"]

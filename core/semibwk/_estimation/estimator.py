@@ -1,7 +1,7 @@
 """Puts the parts together, and decides when the estimates are worth bringing up to date."""
 
 import dataclasses
-from typing import Any
+from typing import Self
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from semibwk._estimation.news import News
 from semibwk._estimation.outlook import Outlook, Prediction, Prospects
 from semibwk._estimation.plan import Plan
 from semibwk._estimation.traffic import Traffic
-from semibwk._interfaces import Floats, Ints
+from semibwk._interfaces import Floats, Ints, State
 from semibwk._kernel import kernel
 from semibwk._layout import Layout
 from semibwk._learning import Estimates, Feedback, Forecast, Overlap, Setting, Situation
@@ -51,6 +51,9 @@ class Estimator:
         setting: What the learner's `start` was given.
         explore: Scales the square of the bonuses.
 
+    Attributes:
+        prices: The shadow price of each resource. `solve` keeps it current; a learner without an LP sets it itself.
+
     Raises:
         SemiBwKError: `explore` is negative or no number.
     """
@@ -77,10 +80,9 @@ class Estimator:
         self._plan: Plan | None = None
         self._matrix = layout.matrix(layout.worst)
         self.prices: Floats = np.zeros(len(problem.resources))
-        """The shadow price of each resource. `solve` keeps it current; a learner without an LP sets it itself."""
 
     def update(self, feedback: Feedback) -> None:
-        """Take one round's feedback, revealed atoms included."""
+        """Take one round's `feedback`, revealed atoms included."""
         self._unread.append(feedback)
         if feedback.moment is None:
             self._staleness = 1.0
@@ -91,12 +93,12 @@ class Estimator:
             self._read()
 
     def add_rewards(self, atoms: Ints, rewards: Floats) -> None:
-        """Take rewards that earlier plays of these atoms earned after their feedback."""
+        """Take `rewards` that earlier plays of these `atoms` earned after their feedback."""
         np.add.at(self._late_rewards, atoms, rewards)
         self._staleness += 1 / (1 + _GROWTH * self._averages.atoms.rounds[atoms].sum())
 
     def forecast(self, period: int) -> Forecast:
-        """Return what plays are expected to use in a period, and the shape of its traffic."""
+        """Return what plays are expected to use in a `period`, and the shape of its traffic."""
         if self._staleness >= 1 or period != self._traffic.period:
             self._read()
             self._traffic.enter(period)
@@ -107,7 +109,7 @@ class Estimator:
         return self._forecast
 
     def outlook(self, situation: Situation) -> Outlook:
-        """Return what each atom is expected to bring in this round. Call it once in each `plan`."""
+        """Return what each atom is expected to bring in this `situation`. Call it once in each `plan`."""
         if self._staleness >= 1:
             self._read()
         past = situation.round
@@ -121,7 +123,7 @@ class Estimator:
         return self._keep(prediction.times(self._traffic.level))
 
     def solve(self, rewards: Floats, situation: Situation) -> Floats:
-        """Return the plan that earns the most of these rewards, with the outlook's consumption, at the given pace.
+        """Return the plan that earns the most of `rewards`, with the outlook's consumption and the `situation`'s pace.
 
         The last plan is kept while the outlook, the rewards and the blocked atoms are the same, and no pace has moved
         by 0.5%.
@@ -144,8 +146,8 @@ class Estimator:
         averages.add_rewards(self._late_rewards)
         return averages.estimates()
 
-    def inherit(self, old: "Estimator", overlap: Overlap) -> None:
-        """Take over what the estimator of another problem knows. That one stays as it is."""
+    def inherit(self, old: Self, overlap: Overlap) -> None:
+        """Take over what `old` knows of the atoms in the `overlap`. That estimator stays as it is."""
         source = Estimator(old._setting)
         source.set_state(old.get_state())
         source._read()
@@ -156,7 +158,7 @@ class Estimator:
         old_prices = old.prices[old._layout.rows[overlap.entries[shared]]]
         self.prices[self._layout.rows[shared]] = old_prices * overlap.reward_ratio / overlap.entry_ratios[shared]
 
-    def get_state(self) -> dict[str, Any]:
+    def get_state(self) -> State:
         """Return all that was learned, as plain data and arrays."""
         outlook = self._outlook
         return {
@@ -172,8 +174,8 @@ class Estimator:
             "prices": self.prices,
         }
 
-    def set_state(self, state: dict[str, Any]) -> None:
-        """Restore what `get_state` returned, or what a built-in learner saved in format 1."""
+    def set_state(self, state: State) -> None:
+        """Restore the `state` that `get_state` returned, or that a built-in learner saved in format 1."""
         self.prices[:] = state["prices"]
         self._forecast = self._outlook = self._plan = None
         if "model" not in state:
@@ -208,6 +210,6 @@ class Estimator:
         return self._outlook
 
 
-def _describe(feedback: Feedback) -> dict[str, Any]:
+def _describe(feedback: Feedback) -> State:
     names = (field.name for field in dataclasses.fields(feedback))
     return {name: getattr(feedback, name) for name in names if not name.startswith("_")}

@@ -7,12 +7,12 @@ A seller's wins are its sales. The *charge* is what a unit of cost takes off the
 At second prices the formulas hold for each cell, and a bid sums the cells up to its own.
 """
 
-from typing import Any
+from typing import Self
 
 import numpy as np
 
 from semibwk._estimation import cells as split
-from semibwk._estimation.arrays import Marks, ratio, take, total
+from semibwk._estimation.arrays import ratio, take, total
 from semibwk._estimation.averages import Averages
 from semibwk._estimation.buyer_gains import BuyerGains
 from semibwk._estimation.cells import Cells
@@ -22,7 +22,7 @@ from semibwk._estimation.rungs import Rungs
 from semibwk._estimation.seller_gains import SellerGains
 from semibwk._estimation.traffic import Traffic
 from semibwk._estimation.wins import Wins
-from semibwk._interfaces import Floats
+from semibwk._interfaces import Floats, Marks, State
 from semibwk._ladders import Ladders
 from semibwk._layout import Layout
 from semibwk._learning import Overlap
@@ -157,7 +157,13 @@ class LadderModel:
         return marks
 
     def inherit(self, old: object, overlap: Overlap) -> None:
-        if not isinstance(old, LadderModel) or old._rungs.kind != self._rungs.kind:
+        if isinstance(old, type(self)):
+            self._inherit_ladders(old, overlap)
+        else:
+            self.adopt_averages()
+
+    def _inherit_ladders(self, old: Self, overlap: Overlap) -> None:
+        if old._rungs.kind != self._rungs.kind:
             self.adopt_averages()
             return
         rungs, layout = self._rungs, self._layout
@@ -203,10 +209,10 @@ class LadderModel:
             worth_it = rungs.by_group(np.maximum(averages.atoms.rewards, 0.0)) > 0
             self._gains.add(np.arange(len(gains)), rungs.by_group(sums.wins), gains, worth_it)
 
-    def get_state(self) -> dict[str, Any]:
+    def get_state(self) -> State:
         return {"wins": self._wins.get_state(), "gains": self._gains.get_state(), "losses": self._losses_over_blanks}
 
-    def set_state(self, state: dict[str, Any]) -> None:
+    def set_state(self, state: State) -> None:
         self._wins.set_state(state["wins"])
         self._gains.set_state(state["gains"])
         self._losses_over_blanks = state["losses"]

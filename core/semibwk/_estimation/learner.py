@@ -1,10 +1,10 @@
 """The wiring between an agent and an `Estimator`."""
 
-from typing import Any, Self
+from typing import Self
 
 from semibwk import _checks
 from semibwk._estimation.estimator import Estimator
-from semibwk._interfaces import Floats, Ints
+from semibwk._interfaces import Floats, Ints, State
 from semibwk._learning import Estimates, Feedback, Forecast, Overlap, Setting, Situation
 
 
@@ -15,6 +15,10 @@ class EstimatingLearner:
 
     Args:
         explore: Scales the square of the bonuses in each `Outlook`.
+
+    Attributes:
+        setting: What `start` was given.
+        estimator: The `Estimator`, which exists once the agent has called `start`.
 
     Example:
         >>> import semibwk
@@ -31,30 +35,29 @@ class EstimatingLearner:
     explore = 0.35
     setting: Setting
     estimator: Estimator
-    """These two exist once the agent has called `start`."""
 
     def __init__(self, explore: float = explore) -> None:
         self.explore = _checks.amount(explore, "explore")
 
     def start(self, setting: Setting) -> None:
-        """Prepare for a problem."""
+        """Prepare for the problem in this `setting`."""
         self.setting = setting
         self.estimator = Estimator(setting, self.explore)
 
     def plan(self, situation: Situation) -> Floats:
-        """Return a point of the polytope: for each atom, the probability of playing it in this round."""
+        """Return a point of the polytope: for each atom, the probability of playing it in this `situation`."""
         raise NotImplementedError("a subclass of EstimatingLearner needs a plan() of its own")
 
     def update(self, feedback: Feedback) -> None:
-        """Learn from one round."""
+        """Learn from one round's `feedback`."""
         self.estimator.update(feedback)
 
     def add_rewards(self, atoms: Ints, rewards: Floats) -> None:
-        """Learn from rewards that came late."""
+        """Learn that earlier plays of these `atoms` earned these `rewards` too."""
         self.estimator.add_rewards(atoms, rewards)
 
     def forecast(self, period: int) -> Forecast:
-        """Return what plays are expected to use, and the shape of the traffic."""
+        """Return what plays are expected to use in a `period`, and the shape of the traffic."""
         return self.estimator.forecast(period)
 
     def estimates(self) -> Estimates:
@@ -62,13 +65,13 @@ class EstimatingLearner:
         return self.estimator.estimates()
 
     def inherit(self, old: Self, overlap: Overlap) -> None:
-        """Take over what a learner of another problem knows."""
+        """Take over what `old`, a learner of another problem, knows of the atoms in the `overlap`."""
         self.estimator.inherit(old.estimator, overlap)
 
-    def get_state(self) -> dict[str, Any]:
+    def get_state(self) -> State:
         """Return the estimator's state. A subclass with a state of its own adds keys to it."""
         return self.estimator.get_state()
 
-    def set_state(self, state: dict[str, Any]) -> None:
-        """Restore what `get_state` returned."""
+    def set_state(self, state: State) -> None:
+        """Restore the `state` that `get_state` returned."""
         self.estimator.set_state(state)

@@ -4,9 +4,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from semibwk._interfaces import Floats, Matrix
+from semibwk._interfaces import Floats, Marks, Matrix
 
 
 @dataclass(frozen=True)
@@ -14,18 +13,21 @@ class Outlook:
     """What one play of each atom is expected to bring in a round of size 1, in a learner's scaled units.
 
     The arrays belong to the estimator: do not change them.
+
+    Attributes:
+        rewards: The expected rewards.
+        errors: The standard error of each atom's profit: its reward less its consumption at the estimator's prices.
+        bonuses: What optimism adds to each reward: a multiple of its error, which shrinks as less is left to gain.
+        consumption: The expected use, as a sparse array of shape (resources, atoms) that can go to `Setting.solve`.
+        untried: Marks the atoms of which nothing is known. Their bonus is the most that they can earn. No ladder has
+            any.
     """
 
     rewards: Floats
-    """The expected rewards."""
     errors: Floats
-    """The standard error of each atom's profit: its reward less its consumption at the estimator's prices."""
     bonuses: Floats
-    """What optimism adds to each reward: a multiple of its error, which shrinks as less is left to gain by learning."""
     consumption: Matrix
-    """The expected consumption, as a sparse array of shape (resources, atoms) that can go to `Setting.solve`."""
-    untried: NDArray[np.bool_]
-    """Marks the atoms of which nothing is known. Their bonus is the most that they can earn. No ladder has any."""
+    untried: Marks
 
 
 class Prospects(NamedTuple):
@@ -54,7 +56,7 @@ class Prediction(NamedTuple):
     errors: Floats
     bonuses: Floats
     consumption: Floats
-    untried: NDArray[np.bool_]
+    untried: Marks
 
     def times(self, level: float) -> "Prediction":
         amounts = (self.rewards, self.errors, self.bonuses, self.consumption)

@@ -5,8 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from semibwk._estimation.arrays import Marks
-from semibwk._interfaces import Floats, Solution
+from semibwk._interfaces import Floats, Marks, Solution
 from semibwk._kernel import kernel
 from semibwk._learning import Situation
 

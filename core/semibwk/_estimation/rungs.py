@@ -5,8 +5,8 @@ from typing import Self
 
 import numpy as np
 
-from semibwk._estimation.arrays import Marks, ratio, total
-from semibwk._interfaces import Floats, Ints
+from semibwk._estimation.arrays import ratio, total
+from semibwk._interfaces import Floats, Ints, Marks
 from semibwk._ladders import Kind, Ladders
 from semibwk._layout import Layout
 

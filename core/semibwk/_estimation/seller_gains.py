@@ -1,14 +1,12 @@
 """What one sale brings a seller: the reserve, and a markup that is a smooth curve over the reserves."""
 
-from typing import Any
-
 import numpy as np
 
 from semibwk._estimation.arrays import ratio
 from semibwk._estimation.credibility import Rates
 from semibwk._estimation.curves import Curves
 from semibwk._estimation.rungs import Rungs
-from semibwk._interfaces import Floats
+from semibwk._interfaces import Floats, State
 
 _MARKUP = 0.1
 """Before the first sale, a unit is expected to fetch a tenth more than the reserve."""
@@ -47,8 +45,8 @@ class SellerGains:
         kept = (rungs.by_group(gains) + one_sale) / (rungs.by_group(wins * prices) + one_sale)
         return Rates(prices * np.minimum(kept, 1.0)[rungs.group], errors, rungs.by_group(wins)[rungs.group] + 1)
 
-    def get_state(self) -> dict[str, Any]:
+    def get_state(self) -> State:
         return self._markups.get_state()
 
-    def set_state(self, state: dict[str, Any]) -> None:
+    def set_state(self, state: State) -> None:
         self._markups.set_state(state)

@@ -4,7 +4,7 @@ size of a round = the shape of earlier periods at its time x the recent level x 
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Self
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from semibwk._estimation.arrays import Sums, total
 from semibwk._estimation.cycle import forecast_sizes
 from semibwk._estimation.news import News
 from semibwk._estimation.smoothing import Chains
-from semibwk._interfaces import Floats
+from semibwk._interfaces import Floats, State
 
 _MOST_SLOTS = 96
 """Quarter hours, if the period is a day."""
@@ -115,13 +115,13 @@ class Traffic:
         curve = self._chain.fit(counts.observed, counts.expected * pattern, np.zeros(self._slots))
         self.shape = pattern * np.exp(curve.modes)
 
-    def inherit(self, old: "Traffic") -> None:
+    def inherit(self, old: Self) -> None:
         """Take over the shape of earlier periods, if they had as many rounds."""
         if old._horizon == self._horizon:
             self._earlier.add(old._earlier)
             self._fit_shape()
 
-    def get_state(self) -> dict[str, Any]:
+    def get_state(self) -> State:
         return {
             "period": self.period,
             "counts": [vars(counts) for counts in (self._earlier, self._current, self._recent)],
@@ -129,7 +129,7 @@ class Traffic:
             "shape": self.shape,
         }
 
-    def set_state(self, state: dict[str, Any]) -> None:
+    def set_state(self, state: State) -> None:
         self.period = state["period"]
         for counts, saved in zip((self._earlier, self._current, self._recent), state["counts"], strict=True):
             counts.restore(saved)

@@ -1,7 +1,7 @@
 """How many wins each cell of the ladders brings in a round of size 1, and what one of them costs."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Self
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from semibwk._estimation.drift import Drift
 from semibwk._estimation.news import News
 from semibwk._estimation.rungs import Rungs
 from semibwk._estimation.traffic import Traffic
-from semibwk._interfaces import Floats, Ints
+from semibwk._interfaces import Floats, Ints, State
 
 _BEYOND_THE_ENDS = np.log(2.0)
 """The prior lets prices lie up to twice the highest rung, and down to half the lowest."""
@@ -156,7 +156,7 @@ class Wins:
         self._drift.ages = np.maximum.reduceat(sizes, self._rungs.firsts)
         self._fit_cold()
 
-    def inherit(self, old: "Wins", sums: CellSums, groups: Ints, weight_ratio: float) -> None:
+    def inherit(self, old: Self, sums: CellSums, groups: Ints, weight_ratio: float) -> None:
         """Start from another model's sums, already in this one's order and units."""
         self.sums = sums
         self.weigh(old._total_trials, old._total_weight * weight_ratio)
@@ -167,7 +167,7 @@ class Wins:
         for _ in range(_COLD_FITS):
             self._refit()
 
-    def get_state(self) -> dict[str, Any]:
+    def get_state(self) -> State:
         return {
             "sums": vars(self.sums),
             "totals": [self._total_trials, self._total_weight],
@@ -176,7 +176,7 @@ class Wins:
             "fit": self._fit._asdict(),
         }
 
-    def set_state(self, state: dict[str, Any]) -> None:
+    def set_state(self, state: State) -> None:
         self.sums.restore(state["sums"])
         self._total_trials, self._total_weight = state["totals"]
         self._drift.restore(state["drift"])

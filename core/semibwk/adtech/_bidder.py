@@ -39,6 +39,9 @@ class Bidder(Trader):
 
     `auctions_per_round`, `max_reward` and `max_value` are each a number, or `{keyword: number}`.
 
+    Attributes:
+        agent: The `Agent` that decides and keeps the books.
+
     Raises:
         SemiBwKError: An argument is unknown or out of range.
 
@@ -146,6 +149,11 @@ class Bidder(Trader):
 
     def add_reward(self, id: int, keyword: str, reward: float) -> None:
         """Report a reward that came after its offer was observed, such as a sale. Each call adds to the earlier ones.
+
+        Args:
+            id: The offer's id.
+            keyword: The keyword whose win earned it.
+            reward: The amount.
 
         Raises:
             FeedbackError: The offer was not observed, the keyword was not part of it, or the reward is no number.

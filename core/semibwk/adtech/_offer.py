@@ -1,22 +1,20 @@
 """A decision in prices."""
 
+from collections.abc import Iterable
+
 from semibwk._decision import Decision
 
 
 class Offer(dict[str, float]):
-    """`{keyword: bid}` or `{channel: reserve}`. One that is left out gets no bid, or stays closed."""
+    """`{keyword: bid}` or `{channel: reserve}`, from `decide`. One that is left out gets no bid, or stays closed.
+
+    Attributes:
+        decision: The agent's decision behind it.
+    """
 
     __slots__ = ("_pairs", "decision")
     decision: Decision
-    """The agent's decision behind it."""
-    _pairs: list[tuple[str, float]]
-
-    @classmethod
-    def _of(cls, decision: Decision, pairs: list[tuple[str, float]]) -> "Offer":
-        offer = cls(pairs)
-        offer.decision = decision
-        offer._pairs = pairs
-        return offer
+    _pairs: Iterable[tuple[str, float]]
 
     @property
     def id(self) -> int:
@@ -29,4 +27,9 @@ class Offer(dict[str, float]):
         return dict(zip(dict(self._pairs), self.decision.probabilities.values(), strict=True))
 
 
-make_offer = Offer._of
+def make_offer(decision: Decision, pairs: list[tuple[str, float]]) -> Offer:
+    """An offer keeps the constructor of a dict, which `copy` and `pickle` rely on."""
+    offer = Offer(pairs)
+    offer.decision = decision
+    offer._pairs = pairs  # noqa: SLF001 (this function is the class's constructor)
+    return offer

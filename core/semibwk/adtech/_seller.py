@@ -26,6 +26,9 @@ class Seller(Trader):
 
     `max_price` and `auctions_per_round` are each a number, or `{channel: number}`.
 
+    Attributes:
+        agent: The `Agent` that decides and keeps the books.
+
     Raises:
         SemiBwKError: An argument is unknown or out of range.
 

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 from semibwk import _registry
 from semibwk._agent import Agent
 from semibwk._errors import SemiBwKError, StateError, unknown
-from semibwk._interfaces import Polytope
+from semibwk._interfaces import Polytope, State
 from semibwk._problem import Problem
 from semibwk.adtech._grid import Grid
 from semibwk.adtech._offer import Offer
@@ -26,7 +26,6 @@ class Trader:
     _class_name: ClassVar[str]
 
     agent: Agent
-    """The agent that decides and keeps the books."""
     _grid: Grid
 
     def _start(self, problem: Problem, settings: dict[str, Any], options: dict[str, Any]) -> None:
@@ -45,7 +44,7 @@ class Trader:
         assert agent.problem.ladders is not None
         self.agent = agent
         self._grid = Grid(self._noun, agent.problem.ladders.prices)
-        self._settings: dict[str, Any] = agent.metadata[_KEY]
+        self._settings: State = agent.metadata[_KEY]
 
     @property
     def done(self) -> bool:
@@ -72,7 +71,7 @@ class Trader:
         return self._grid.offer(self.agent.decide())
 
     def cancel(self, id: int) -> None:
-        """Release an offer that was not used. Its round stays used.
+        """Release the offer with this `id`, which was not used. Its round stays used.
 
         Raises:
             FeedbackError: The id is unknown, or (as `ClosedDecisionError`) is not outstanding any more.
@@ -80,7 +79,7 @@ class Trader:
         self.agent.cancel(id)
 
     def pause(self, names: str | Iterable[str]) -> None:
-        """Leave a keyword or channel, or several, out of new offers.
+        """Leave the keywords or channels with these `names`, one or several, out of new offers.
 
         Raises:
             SemiBwKError: A name is unknown.
@@ -88,7 +87,7 @@ class Trader:
         self.agent.pause(self._grid.atoms_of(names))
 
     def resume(self, names: str | Iterable[str]) -> None:
-        """Let a paused keyword or channel, or several, into new offers again.
+        """Let the keywords or channels with these `names`, one or several, into new offers again.
 
         Raises:
             SemiBwKError: A name is unknown.
@@ -96,7 +95,7 @@ class Trader:
         self.agent.resume(self._grid.atoms_of(names))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the whole state, with the outstanding offers. The file is on disk when the call returns.
+        """Write the whole state to `path`, with the outstanding offers. The file is on disk when the call returns.
 
         Raises:
             StateError: The file cannot be written.
@@ -105,7 +104,7 @@ class Trader:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str], **parts: Any) -> Self:
-        """Restore what `save` wrote. `parts` are those of `Agent.load`.
+        """Return what `save` wrote to `path`. `parts` are those of `Agent.load`.
 
         Raises:
             StateError: The file is missing, damaged or newer, or another class saved it.
@@ -113,6 +112,6 @@ class Trader:
         agent = Agent.load(path, **parts)
         if agent.metadata.get(_KEY, {}).get("class") != cls._class_name:
             raise StateError(f"{path} was not saved by a {cls.__name__}: load it with the class that saved it")
-        trader = cls.__new__(cls)
+        trader: Self = cls.__new__(cls)
         trader._wrap(agent)
         return trader

@@ -16,13 +16,19 @@ COUNT, COST, REWARD, VALUE = range(4)
 
 
 class Win(NamedTuple):
-    """An auction that was won. A plain tuple in this order does as well."""
+    """An auction that was won. A plain tuple in this order does as well.
+
+    Attributes:
+        keyword: What was bid on.
+        price: What was paid.
+        reward: What it has earned so far.
+        value: What the bid was multiplied by, where bids are multiples of a value.
+    """
 
     keyword: str
     price: float
     reward: float = 0.0
     value: float | None = None
-    """What the bid was multiplied by, where bids are multiples of a value."""
 
 
 class Wins(NamedTuple):

@@ -17,7 +17,17 @@ _ROUNDS = 80
 
 
 def check_learner(learner: Part, polytopes: Sequence[Polytope] | None = None) -> None:
-    """Play short runs with late feedback. A learner that has `get_state` is also saved and loaded on the way."""
+    """Check that a learner plays feasible sets, and the same ones from the same seed and after a restart.
+
+    The runs are short, with late feedback. Only a learner that has `get_state` is saved and loaded.
+
+    Args:
+        learner: Its registered name, or its factory.
+        polytopes: What to try it on. The default is a small instance of each built-in family that it supports.
+
+    Raises:
+        AssertionError: It fails. The message says how.
+    """
     factory = _samples.factory_of("learner", learner)
     for polytope in _samples.supported(factory, polytopes):
         problem = Problem(polytope, {"money": 100.0, "stock": 50.0}, _ROUNDS, 2.0, {"money": 1.5, "stock": 1.0})

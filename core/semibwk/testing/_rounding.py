@@ -5,6 +5,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from semibwk._abilities import (
+    HasEnds,
+    offers,
+)
 from semibwk._interfaces import Floats, Polytope
 from semibwk.testing import _samples
 from semibwk.testing._samples import Part, require
@@ -14,9 +18,18 @@ _RISK = 1e-8
 
 
 def check_rounding(rounding: Part, polytopes: Sequence[Polytope] | None = None, *, draws: int = 2000) -> None:
-    """Draw from several points. Every pair and triple must be all in, and all out, no more often than if independent.
+    """Check that a rounding scheme draws feasible sets, with the right marginals and negative correlation.
 
-    For a matching, that is asked only of edges at one vertex. More `draws` find smaller faults.
+    Every pair and triple must be all in, and all out, no more often than if independent. For a matching, that is
+    asked only of edges at one vertex.
+
+    Args:
+        rounding: Its registered name, or its factory.
+        polytopes: What to try it on. The default is a small instance of each built-in family that it supports.
+        draws: From each point. More find smaller faults.
+
+    Raises:
+        AssertionError: It fails. The message says how.
     """
     from scipy.stats import binom
 
@@ -48,7 +61,7 @@ def check_rounding(rounding: Part, polytopes: Sequence[Polytope] | None = None, 
 
 
 def _subsets(polytope: Polytope, x: Floats) -> Iterator[list[int]]:
-    ends = getattr(polytope, "ends", None)
+    ends = polytope.ends if offers(polytope, HasEnds) else None
     for size in (2, 3):
         for atoms in map(list, itertools.combinations(np.flatnonzero((x > 0) & (x < 1)).tolist(), size)):
             if ends is None or any(len(set(side[atoms])) == 1 for side in ends):

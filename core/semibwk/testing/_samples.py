@@ -1,12 +1,16 @@
 """Small polytopes, and the brute force that the checks compare with."""
 
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 
 from semibwk import _registry
+from semibwk._abilities import (
+    HasSupports,
+    offers,
+)
 from semibwk._interfaces import Floats, Ints, Polytope
 
 MOST_ATOMS = 14
@@ -42,8 +46,9 @@ def factory_of(kind: str, part: Part) -> Callable[..., Any]:
 
 
 def supported(factory: Callable[..., Any], polytopes: Sequence[Polytope] | None) -> list[Polytope]:
-    supports = getattr(factory, "supports", lambda _: True)
-    chosen = [polytope for polytope in (_samples() if polytopes is None else polytopes) if supports(polytope)]
+    chosen = list(_samples() if polytopes is None else polytopes)
+    if offers(factory, HasSupports):
+        chosen = list(filter(factory.supports, chosen))
     require(chosen, "it supports none of the polytopes: pass polytopes=[...] with some that it does")
     return chosen
 
@@ -52,7 +57,7 @@ def label(polytope: Polytope) -> str:
     return f"on {_registry.recipe(polytope)['name']} with {len(polytope.atoms)} atoms"
 
 
-def named(polytope: Polytope, indices: Any) -> list[str]:
+def named(polytope: Polytope, indices: Iterable[int]) -> list[str]:
     return [polytope.atoms[index] for index in indices]
 
 
@@ -65,7 +70,7 @@ def vertices(polytope: Polytope) -> Floats:
     return np.array(rows)
 
 
-def feasible_indices(polytope: Polytope, answer: Any, source: str) -> Ints:
+def feasible_indices(polytope: Polytope, answer: object, source: str) -> Ints:
     indices = np.asarray(answer)
     whole = indices.ndim == 1 and (len(indices) == 0 or indices.dtype.kind in "iu")
     if not (whole and len(set(indices.tolist()) & set(range(len(polytope.atoms)))) == len(indices)):

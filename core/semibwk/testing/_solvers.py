@@ -11,7 +11,15 @@ from semibwk.testing._samples import Part, require
 
 
 def check_solver(solver: Part, polytopes: Sequence[Polytope] | None = None) -> None:
-    """Compare one solver object, call after call, with a linear program over all feasible sets, to within 1e-6."""
+    """Compare one solver object, call after call, with a linear program over all feasible sets, to within 1e-6.
+
+    Args:
+        solver: Its registered name, or its factory.
+        polytopes: What to try it on. The default is a small instance of each built-in family that it supports.
+
+    Raises:
+        AssertionError: It fails. The message says how.
+    """
     from scipy import sparse
 
     factory, rng = _samples.factory_of("solver", solver), np.random.default_rng(0)

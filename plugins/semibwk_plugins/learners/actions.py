@@ -5,6 +5,9 @@ from typing import ClassVar
 import numpy as np
 
 from semibwk import Feedback, Floats, Polytope, SemiBwKError, Setting
+from semibwk.abilities import (
+    bases_only,
+)
 from semibwk_plugins.learners.base import Saved
 
 MOST_ACTIONS = 20_000
@@ -45,7 +48,7 @@ class Listing(Saved):
     @staticmethod
     def supports(polytope: Polytope) -> bool:
         """The sources need the empty set as an action."""
-        return not getattr(polytope, "bases_only", False)
+        return not bases_only(polytope)
 
     def start(self, setting: Setting) -> None:
         self.setting, problem = setting, setting.problem

@@ -1,10 +1,10 @@
 """What the baseline learners share: saving, and running means and variances for every atom."""
 
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import numpy as np
 
-from semibwk import Estimates, Feedback, Floats, Ints, Overlap, SemiBwKError, Setting, kernel
+from semibwk import Estimates, Feedback, Floats, Ints, Overlap, SemiBwKError, Setting, State, kernel
 
 COUNT, MEAN, SQUARES, CROSS = 0, 1, 2, 0
 """Rows of the tables. SQUARES sums squared deviations, and CROSS their products with the reward's."""
@@ -21,10 +21,10 @@ class Saved:
 
     saved: ClassVar[tuple[str, ...]] = ()
 
-    def get_state(self) -> dict[str, Any]:
+    def get_state(self) -> State:
         return {name: getattr(self, name) for name in self.saved}
 
-    def set_state(self, state: dict[str, Any]) -> None:
+    def set_state(self, state: State) -> None:
         for name in self.saved:
             if isinstance(array := getattr(self, name), np.ndarray):
                 array[...] = state[name]

@@ -7,11 +7,15 @@ steps are multiplicative (the entropic mirror map), so they need no unit. Where 
 
 import dataclasses
 import math
-from typing import Annotated, Any
+from typing import Annotated
 
 import numpy as np
 
-from semibwk import Estimates, EstimatingLearner, Feedback, Floats, Ints, Setting, Situation
+from semibwk import Estimates, EstimatingLearner, Feedback, Floats, Ints, Setting, Situation, State
+from semibwk.abilities import (
+    HasNesting,
+    offers,
+)
 from semibwk_plugins.learners.base import at_least
 
 
@@ -39,10 +43,10 @@ class _ValueBids:
 def _value_bids(setting: Setting) -> _ValueBids | None:
     problem = setting.problem
     bids = problem.features.get("bid_per_reward")
-    nesting = getattr(problem.polytope, "nesting", None)
-    if bids is None or nesting is None or len(problem.resources) != 1 or not (bids > 0).all():
+    polytope = problem.polytope
+    if bids is None or not offers(polytope, HasNesting) or len(problem.resources) != 1 or not (bids > 0).all():
         return None
-    return _ValueBids(bids * setting.reward_scale / setting.resource_scales[0], nesting.group)
+    return _ValueBids(bids * setting.reward_scale / setting.resource_scales[0], polytope.nesting.group)
 
 
 class DualPacing(EstimatingLearner):
@@ -102,10 +106,10 @@ class DualPacing(EstimatingLearner):
     def estimates(self) -> Estimates:
         return dataclasses.replace(super().estimates(), prices=self.estimator.prices.copy())
 
-    def get_state(self) -> dict[str, Any]:
+    def get_state(self) -> State:
         return super().get_state() | {"pace": self._target, "gains": self._gains}
 
-    def set_state(self, state: dict[str, Any]) -> None:
+    def set_state(self, state: State) -> None:
         super().set_state(state)
         self._target = state["pace"]
         self._gains = state["gains"]

@@ -3,6 +3,10 @@
 import numpy as np
 
 from semibwk import Floats, Nesting, Setting, Situation
+from semibwk.abilities import (
+    HasNesting,
+    offers,
+)
 from semibwk_plugins.learners.base import Averaging
 
 
@@ -24,8 +28,8 @@ class Random(Averaging):
 
     def start(self, setting: Setting) -> None:
         super().start(setting)
-        nesting = getattr(setting.problem.polytope, "nesting", None)
-        self._x = None if nesting is None else _even(nesting)
+        polytope = setting.problem.polytope
+        self._x = _even(polytope.nesting) if offers(polytope, HasNesting) else None
 
     def plan(self, situation: Situation) -> Floats:
         return self.setting.best(self.setting.rng.random(self.rewards.shape[1])) if self._x is None else self._x

@@ -6,7 +6,12 @@ atoms within the smallest group first keeps every nested count, in one pass.
 
 import numpy as np
 
-from semibwk import Floats, Ints, Nesting, Polytope, kernel
+from semibwk import Floats, Ints, Polytope, kernel
+from semibwk.abilities import (
+    HasEnds,
+    HasNesting,
+    offers,
+)
 from semibwk_plugins.rounding import point
 from semibwk_plugins.rounding.paths import round_matching
 from semibwk_plugins.rounding.point import SLACK, SNAP
@@ -30,43 +35,59 @@ def _count_fractional(x: Floats, atoms: Ints, group: Ints, parent: Ints, capacit
 
 
 @kernel
-def _round(y: Floats, atoms: Ints, group: Ints, parent: Ints, capacity: Ints, coins: Floats) -> int:
-    """Round `y`, the atoms' shares. Move the chosen to the front of `atoms`, and return how many they are."""
-    size, nodes = len(y), len(parent)
-    waiting, room = np.empty(nodes, np.int64), np.empty(nodes, np.int64)
-    for node in range(nodes):
-        waiting[node], room[node] = -1, capacity[node]  # A group has at most one atom that is still fractional.
-    used = 0
-    for step in range(size + nodes):
-        # First every atom enters its group; then every group's leftover enters the parent.
-        one = step if step < size else waiting[step - size]
-        if one < 0 or not SNAP < y[one] < 1 - SNAP:
-            continue
-        node = group[atoms[one]] if step < size else parent[step - size]
-        if node >= 0 and waiting[node] < 0:
-            waiting[node] = one
-            continue
-        coin = coins[used]
-        used += 1
-        if node < 0:
-            y[one] = 1.0 if coin < y[one] else 0.0
-            continue
-        other = waiting[node]
-        total = y[one] + y[other]
-        high, low = (1.0, total - 1.0) if total > 1.0 else (total, 0.0)
-        if coin * (high - low) >= y[one] - low:
-            one, other = other, one
-        y[one], y[other] = high, low
-        survivor = other if total > 1.0 else one
-        waiting[node] = survivor if SNAP < y[survivor] < 1 - SNAP else -1
+def _is_fractional(share: float) -> bool:
+    return SNAP < share < 1 - SNAP
 
+
+@kernel
+def _trade(shares: Floats, one: int, other: int, coin: float) -> int:
+    """Move probability between two atoms until one is whole. Return the other, or -1 if both are."""
+    total = shares[one] + shares[other]
+    high, low = (1.0, total - 1.0) if total > 1.0 else (total, 0.0)
+    if coin * (high - low) >= shares[one] - low:
+        one, other = other, one
+    shares[one], shares[other] = high, low
+    survivor = other if total > 1.0 else one
+    return survivor if _is_fractional(shares[survivor]) else -1
+
+
+@kernel
+def _round(shares: Floats, atoms: Ints, group: Ints, parent: Ints, coins: Floats) -> None:
+    """Make the shares of these atoms whole. That takes at most one coin for each fractional share."""
+    size = len(shares)
+    waiting = np.full(len(parent), -1)  # A group has at most one atom that is still fractional.
+    coins_used = 0
+    for step in range(size + len(parent)):
+        if step < size:  # First every atom enters its group.
+            one, node = step, group[atoms[step]]
+        else:  # Then every group's leftover enters the parent.
+            one, node = waiting[step - size], parent[step - size]
+        if one < 0 or not _is_fractional(shares[one]):
+            continue
+        if node < 0:
+            shares[one] = 1.0 if coins[coins_used] < shares[one] else 0.0
+            coins_used += 1
+        elif waiting[node] < 0:
+            waiting[node] = one
+        else:
+            waiting[node] = _trade(shares, one, waiting[node], coins[coins_used])
+            coins_used += 1
+
+
+@kernel
+def _draw(shares: Floats, atoms: Ints, group: Ints, parent: Ints, capacity: Ints, coins: Floats) -> int:
+    """Round the atoms' shares. Move the chosen to the front of `atoms`, and return how many they are."""
+    _round(shares, atoms, group, parent, coins)
+    room = capacity.copy()
     count = 0
-    for one in range(size):
+    for one in range(len(shares)):
         # A point a hair outside the polytope can, very rarely, round to one atom too many.
-        node, fits = group[atoms[one]], y[one] > 0.5
+        node = group[atoms[one]]
+        fits = shares[one] > 0.5
         while fits and node >= 0:
             room[node] -= 1
-            node, fits = parent[node], room[node] >= 0
+            fits = room[node] >= 0
+            node = parent[node]
         if fits:
             atoms[count] = atoms[one]
             count += 1
@@ -80,20 +101,23 @@ class Dependent:
 
     @staticmethod
     def supports(polytope: Polytope) -> bool:
-        return hasattr(polytope, "nesting") or hasattr(polytope, "ends")
+        return offers(polytope, HasNesting) or offers(polytope, HasEnds)
 
     def __init__(self, polytope: Polytope) -> None:
-        self._nesting: Nesting | None = getattr(polytope, "nesting", None)
+        self._nesting = polytope.nesting if offers(polytope, HasNesting) else None
         self._size = len(polytope.atoms if self._nesting is None else self._nesting.group)
-        self._ends: tuple[Ints, ...] = getattr(polytope, "ends", ())
+        if offers(polytope, HasEnds):
+            self._left, self._right = polytope.ends
 
     def round(self, x: Floats, rng: np.random.Generator) -> Ints:
-        x, nesting = point.vector(x, self._size), self._nesting
+        x = point.vector(x, self._size)
+        nesting = self._nesting
         if nesting is None:
-            return round_matching(x, self._ends[0], self._ends[1], rng)
+            return round_matching(x, self._left, self._right, rng)
         atoms: Ints = (x != 0).nonzero()[0]
         forest = (nesting.group, nesting.parent, nesting.capacity)
         fractional = _count_fractional(x, atoms, *forest)
         if fractional < 0:
             raise point.outside()
-        return atoms[: _round(x[atoms], atoms, *forest, rng.random(fractional))]
+        chosen = _draw(x[atoms], atoms, *forest, rng.random(fractional))
+        return atoms[:chosen]

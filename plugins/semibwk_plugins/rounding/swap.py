@@ -8,6 +8,11 @@ is what padding both sets with dummy elements comes to.
 import numpy as np
 
 from semibwk import Floats, Ints, Mixture, Polytope, SemiBwKError
+from semibwk.abilities import (
+    HasExchange,
+    is_matroid,
+    offers,
+)
 from semibwk_plugins.rounding import point
 from semibwk_plugins.rounding.decompose import decompose
 
@@ -23,7 +28,7 @@ class Swap:
 
     @staticmethod
     def supports(polytope: Polytope) -> bool:
-        return bool(getattr(polytope, "is_matroid", False))
+        return is_matroid(polytope)
 
     def __init__(self, polytope: Polytope) -> None:
         self._polytope = polytope
@@ -38,22 +43,28 @@ class Swap:
     def round_mixture(self, mixture: Mixture, rng: np.random.Generator) -> Ints:
         weight, merged = mixture[0][0], set(mixture[0][1].tolist())
         for share, atoms in mixture[1:]:
-            pair = [(weight, merged), (share, set(atoms.tolist()))]
-            while pair[0][1] != pair[1][1]:
-                (first_weight, first), (_, second) = pair if pair[0][1] - pair[1][1] else pair[::-1]
-                atom = min(first - second)
-                partner = self._partner(first, second, atom)
-                giver = second if rng.random() * (weight + share) < first_weight else first
-                giver ^= {atom} | partner
+            joining = set(atoms.tolist())
+            while merged != joining:
+                if merged - joining:
+                    self._trade(merged, joining, weight, weight + share, rng)
+                else:
+                    self._trade(joining, merged, share, weight + share, rng)
             weight += share
         return _indices(merged)
+
+    def _trade(self, first: set[int], second: set[int], weight: float, total: float, rng: np.random.Generator) -> None:
+        """Make both sets agree on one atom of `first`. That set has its way with probability `weight / total`."""
+        atom = min(first - second)
+        traded = {atom} | self._partner(first, second, atom)
+        giving_way = second if rng.random() * total < weight else first
+        giving_way ^= traded
 
     def _partner(self, first: set[int], second: set[int], atom: int) -> set[int]:
         """The atom of `second`, or none, that can trade places with `atom` of `first`."""
         polytope = self._polytope
         if polytope.is_feasible(_indices(second | {atom})):
             return set()
-        if hasattr(polytope, "exchange"):
+        if offers(polytope, HasExchange):
             return {int(polytope.exchange(_indices(first), _indices(second), atom))}
         for other in sorted(second - first):
             if all(polytope.is_feasible(_indices(atoms ^ {atom, other})) for atoms in (second, first)):

@@ -9,6 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from semibwk import Floats, InfeasibleError, Ints, Matrix, Polytope, SemiBwKError, Solution
+from semibwk.abilities import (
+    bases_only,
+)
 from semibwk_plugins.solvers.engines import Engine, Program
 
 _TOLERANCE = 1e-9
@@ -26,7 +29,7 @@ def mixed(size: int, shares: Floats, sets: Sequence[Ints], prices: Floats) -> So
 class ColumnSolver:
     def __init__(self, polytope: Polytope, engines: Sequence[Engine]) -> None:
         self._polytope, self._engines = polytope, engines
-        self._bases_only = bool(getattr(polytope, "bases_only", False))
+        self._bases_only = bases_only(polytope)
         self.sets: list[Ints] = []
         """The last mixture's sets, from which the next search starts."""
 

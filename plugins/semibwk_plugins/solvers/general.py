@@ -1,11 +1,15 @@
 """General LP solvers for any polytope: through its rows where it has them, by column generation where not."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
-from semibwk import Floats, Matrix, Polytope, Solution
+from semibwk import Floats, Matrix, Polytope, Solution, State
+from semibwk.abilities import (
+    HasRows,
+    bases_only,
+    offers,
+)
 from semibwk_plugins.solvers import inputs
 from semibwk_plugins.solvers.columns import ColumnSolver
 from semibwk_plugins.solvers.engines import Engine, KeptGlop, highs
@@ -21,7 +25,7 @@ class _General:
         self._size = len(polytope.atoms)
         self._columns = ColumnSolver(polytope, engines)
         self._method: RowSolver | ColumnSolver = self._columns
-        if hasattr(polytope, "rows") and not getattr(polytope, "bases_only", False):
+        if offers(polytope, HasRows) and not bases_only(polytope):
             matrix, bounds = polytope.rows()
             matrix, bounds = sparse.csr_array(matrix, dtype=float), np.asarray(bounds, dtype=float)
             if (matrix.data >= 0).all():
@@ -30,10 +34,10 @@ class _General:
     def solve(self, rewards: Floats, consumption: Matrix, rates: Floats) -> Solution:
         return self._method.solve(*inputs.checked(self._size, rewards, consumption, rates))
 
-    def get_state(self) -> dict[str, Any]:
+    def get_state(self) -> State:
         return {"sets": self._columns.sets}
 
-    def set_state(self, state: dict[str, Any]) -> None:
+    def set_state(self, state: State) -> None:
         self._columns.sets = state["sets"]
 
 
@@ -71,11 +75,11 @@ class Specialist:
         self.fallbacks += 1
         return self._glop.solve(rewards, consumption, rates)
 
-    def get_state(self) -> dict[str, Any]:
-        return {"prices": self._prices, "glop": self._glop and self._glop.get_state()}
+    def get_state(self) -> State:
+        return {"prices": self._prices.copy(), "glop": self._glop and self._glop.get_state()}
 
-    def set_state(self, state: dict[str, Any]) -> None:
-        self._prices = state["prices"]
+    def set_state(self, state: State) -> None:
+        self._prices = np.array(state["prices"], dtype=float)
         if state["glop"]:
             self._glop = Glop(self._polytope)
             self._glop.set_state(state["glop"])

@@ -39,7 +39,14 @@ def checked(size: int, rewards: Floats, consumption: Matrix, rates: Floats) -> t
     return rewards, consumption, rates
 
 
-def same_pattern(known: tuple[bytes, bytes], consumption: Matrix) -> tuple[bool, tuple[bytes, bytes]]:
-    """Say whether the stored entries are where they were, and return what to ask with next time."""
-    pattern = (consumption.indptr.tobytes(), consumption.indices.tobytes())
-    return pattern == known, pattern
+class Pattern:
+    """Remembers where the stored entries of the last consumption were, so that a solver can keep its layout."""
+
+    def __init__(self) -> None:
+        self._known = (-1, b"", b"")
+
+    def changes_to(self, consumption: Matrix) -> bool:
+        """Take the pattern of a CSC array, and say whether it is new."""
+        before = self._known
+        self._known = (consumption.shape[0], consumption.indptr.tobytes(), consumption.indices.tobytes())
+        return self._known != before

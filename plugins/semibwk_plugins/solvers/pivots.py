@@ -1,43 +1,94 @@
-"""A dual simplex method with generalised upper bounds and long steps.
+"""A dual simplex method with generalised upper bounds (Dantzig and Van Slyke, 1967) and long steps.
 
-Maximise `gain @ x` subject to a few shared rows `A @ x <= 1`, `0 <= x <= upper`, and a fixed sum for each group (its
-last variable is a slack). At given prices of the rows, each group simply fills up with its most profitable variables;
-the last one in is the group's *key*. The basis is the keys plus one more member for each row, so only a matrix of
-that small size is ever inverted. A member is a variable that ties with its key, a row's slack, or an artificial
-column that holds a row's price where the last solve left it.
+It maximises `gain @ x` subject to a few shared rows `A @ x <= 1`, `0 <= x <= upper`, and a fixed sum for each group,
+whose last variable is a slack. At given prices of the rows, each group simply fills up with its most profitable
+variables, and the last one in is the group's *key*. The basis is the keys plus one more *member* for each row, so only
+a matrix of that small size is ever inverted.
 
-Each pivot sends one infeasible member out, and moves the prices along a line for as long as that pays. On the way,
-groups change their key without any pivot. With one row, that is a plain search on its price.
+Each pivot sends one infeasible variable out of the basis, and moves the prices along a line for as long as that pays.
+On the way, groups change their key without any pivot. With one row, that is a plain search on its price.
 
-Variable j has the entries `starts[j]:starts[j + 1]` of `rows` and `values`, and group g the variables
-`firsts[g]:firsts[g + 1]`. The kernels take plain arrays and share few helpers, since numba compiles tuples, views and
-nested calls slowly.
+Start reading at `optimise`, at the end.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from semibwk import Floats, Ints, kernel
 
-Index = NDArray[np.uint32]
-"""Unsigned indices spare the compiled loops a check for negative ones."""
+Indices = NDArray[np.uint32]
+"""Unsigned indices spare the compiled loops a check for negative ones. That is why some loops count in uint64 too."""
 
-GAIN, UPPER, SIZE, X, PROFIT, SLOPE, BASIC, VECTORS = range(8)
-"""The rows of the work table. SIZE is a variable's largest coefficient; SLOPE is its cost along the line."""
+GAIN, UPPER, SIZE, X, PROFIT, SLOPE, BASIC = range(7)
+FIELDS = 7
+"""The fields of a variable, as rows of one table: the kernels for one group are called too often to take seven arrays.
+
+PROFIT is the gain less the cost at the present prices, and SLOPE is how fast that cost rises along the line. SIZE is
+the variable's largest coefficient. BASIC is 1 for a member of the basis.
+"""
+
 _SLACK, _ARTIFICIAL = -1, -2
+_NONE = -1
 _FEASIBLE = 1e-11
 
 
+class Program(NamedTuple):
+    """The linear program, with its variables ordered group by group."""
+
+    firsts: Ints
+    """Group g has the variables from `firsts[g]` up to `firsts[g + 1]`."""
+    capacity: Floats
+    starts: Indices
+    """Variable j has the entries from `starts[j]` up to `starts[j + 1]`."""
+    rows: Indices
+    values: Floats
+    table: Floats
+    """`table[FIELD, variable]`."""
+    prices: Floats
+    keys: Ints
+
+
+class _Basis(NamedTuple):
+    members: Ints
+    """A variable that ties with its key, a row's slack, or an artificial column that holds a row's starting price."""
+    homes: Ints
+    """The group of each member that is a variable, and the row of any other."""
+    tied: Ints
+    """How many members each group has."""
+    system: Floats
+    """Side by side: the basis matrix, its inverse, and a last column for each member's change."""
+
+
+class _Focus(NamedTuple):
+    """The part of the program that may change."""
+
+    groups: Ints
+    variables: Indices
+    room: Floats
+    """What the other groups leave of each row."""
+
+
+class _Leaving(NamedTuple):
+    place: int
+    """Its position in the basis or, for a key, that of a member of its group."""
+    variable: int
+    breach: float
+
+
 @kernel
-def _fill(table: Floats, first: int, slack: int, room: float) -> int:
+def _fill(table: Floats, first: int, end: int, room: float) -> int:
     """Fill a group greedily at the present prices, and return its key."""
-    for j in range(np.uint64(first), np.uint64(slack + 1)):
+    slack = end - 1
+    for j in range(np.uint64(first), np.uint64(end)):
         table[X, j] = 0.0
     while True:
         best, most = slack, 0.0
         for j in range(np.uint64(first), np.uint64(slack)):
             profit = table[PROFIT, j] if table[X, j] < table[UPPER, j] else 0.0
-            best, most = (int(np.int64(j)), profit) if profit > most else (best, most)
+            if profit > most:
+                best, most = int(np.int64(j)), profit
         if room <= table[UPPER, best]:
             table[X, best] = room
             return best
@@ -46,204 +97,322 @@ def _fill(table: Floats, first: int, slack: int, room: float) -> int:
 
 
 @kernel
-def _next_tie(table: Floats, first: int, end: int, key: int, noise: float) -> tuple[float, int]:
-    """The first step along the line at which a variable of the group ties with the key, and that variable."""
-    when, who = np.inf, -1
-    for j in range(np.uint64(first), np.uint64(end)):
-        side = 1.0 if table[X, j] > 0.0 else -1.0
-        lead, closing = side * (table[PROFIT, j] - table[PROFIT, key]), side * (table[SLOPE, j] - table[SLOPE, key])
-        moves = (closing > noise * (table[SIZE, j] + table[SIZE, key])) & (table[UPPER, j] > 0.0)
-        step = lead / closing if moves & (table[BASIC, j] == 0.0) else np.inf
-        when, who = (step, int(np.int64(j))) if step < when else (when, who)
-    return (when if when > 0.0 else 0.0), who
+def _is_near_a_tie(table: Floats, first: int, end: int, key: int, reach: float) -> bool:
+    """Say whether moving each price by the share `reach` could change a group's key."""
+    near = False
+    for j in range(first, end):
+        both_costs = table[GAIN, j] - table[PROFIT, j] + table[GAIN, key] - table[PROFIT, key]
+        near |= (j != key) & (abs(table[PROFIT, j] - table[PROFIT, key]) <= reach * both_costs)
+    return near
 
 
 @kernel
-def _search(
-    table: Floats, firsts: Ints, keys: Ints, tied: Ints, active: Ints, breach: float, wall: float, noise: float
+def _fill_groups(program: Program, reach: float) -> _Focus:
+    """Fill every group, and set aside those that are out of reach of a change."""
+    table, keys = program.table, program.keys
+    groups = np.empty(len(keys), np.int64)
+    variables = np.empty(table.shape[1], np.uint32)
+    room = np.ones(len(program.prices))
+    group_count = variable_count = 0
+    for group in range(len(keys)):
+        first, end = program.firsts[group], program.firsts[group + 1]
+        keys[group] = _fill(table, first, end, program.capacity[group])
+        # The first group always stays in focus, so that the focus is never empty.
+        if reach == 0.0 or group == 0 or _is_near_a_tie(table, first, end, keys[group], reach):
+            groups[group_count] = group
+            group_count += 1
+            for j in range(first, end):
+                variables[variable_count] = j
+                variable_count += 1
+            continue
+        for j in range(first, end):
+            if table[X, j] != 0.0:
+                for entry in range(program.starts[j], program.starts[j + 1]):
+                    room[program.rows[entry]] -= table[X, j] * program.values[entry]
+    return _Focus(groups[:group_count], variables[:variable_count], room)
+
+
+@kernel
+def _invert(system: Floats) -> bool:
+    """Gauss-Jordan elimination of the square at the left of a wide matrix. Return False if that is singular."""
+    height, width = system.shape
+    for k in range(height):
+        pivot = k
+        for i in range(k, height):
+            if abs(system[i, k]) > abs(system[pivot, k]):
+                pivot = i
+        head = system[pivot, k]
+        if not abs(head) > 1e-30:
+            return False
+        for column in range(width):
+            system[pivot, column], system[k, column] = system[k, column], system[pivot, column] / head
+        for i in range(height):
+            factor = system[i, k]
+            if i != k and factor != 0.0:
+                for column in range(width):
+                    system[i, column] -= factor * system[k, column]
+    return True
+
+
+@kernel
+def _balance_rows(program: Program, basis: _Basis, focus: _Focus) -> bool:
+    """Change the members, each at the expense of its key, so that no row has room left. Return False if stuck."""
+    table, starts, rows, values = program.table, program.starts, program.rows, program.values
+    system = basis.system
+    size = len(system)
+    change = 2 * size
+    for i in range(size):
+        for column in range(change):
+            system[i, column] = 0.0
+        system[i, size + i] = 1.0
+        system[i, change] = focus.room[i]
+    for j in focus.variables:
+        x = table[X, j]
+        if x != 0.0:
+            for entry in range(starts[j], starts[j + 1]):
+                system[rows[entry], change] -= x * values[entry]
+
+    for place in range(size):
+        member, home = basis.members[place], basis.homes[place]
+        if member < 0:
+            system[home, place] = 1.0
+            continue
+        key = program.keys[home]
+        for entry in range(starts[member], starts[member + 1]):
+            system[rows[entry], place] += values[entry]
+        for entry in range(starts[key], starts[key + 1]):
+            system[rows[entry], place] -= values[entry]
+    if not _invert(system):
+        return False
+
+    for place in range(size):
+        if basis.members[place] >= 0:
+            table[X, basis.members[place]] += system[place, change]
+            table[X, program.keys[basis.homes[place]]] -= system[place, change]
+    return True
+
+
+@kernel
+def _breach(table: Floats, j: int) -> float:
+    """How far a variable is below its lower bound (positive) or above its upper bound (negative)."""
+    x: float = table[X, j]
+    upper: float = table[UPPER, j]
+    if x < -_FEASIBLE or x * table[SIZE, j] < -_FEASIBLE:
+        return -x
+    return upper - x if x > upper * (1 + _FEASIBLE) else 0.0
+
+
+@kernel
+def _choose_leaving(table: Floats, keys: Ints, basis: _Basis) -> _Leaving:
+    """The member or key with the worst breach for the length of its line (dual steepest edge)."""
+    system = basis.system
+    size = len(system)
+    leaving, worst = _Leaving(_NONE, _NONE, 0.0), 0.0
+    for place in range(size):
+        squared_length = 0.0
+        for i in range(size):
+            squared_length += system[place, size + i] * system[place, size + i]
+
+        member = basis.members[place]
+        if member >= 0:
+            breach = _breach(table, member)
+        else:  # A slack must be 0 or more, and an artificial column exactly 0.
+            breach = -system[place, 2 * size]
+            if breach <= _FEASIBLE and (member == _SLACK or breach >= -_FEASIBLE):
+                breach = 0.0
+        if breach * breach > worst * squared_length:
+            leaving, worst = _Leaving(place, member, breach), breach * breach / squared_length
+
+        if member >= 0:
+            key = keys[basis.homes[place]]
+            breach = _breach(table, key)
+            if breach * breach > worst * squared_length:
+                leaving, worst = _Leaving(place, key, breach), breach * breach / squared_length
+    return leaving
+
+
+@kernel
+def _draw_line(basis: _Basis, leaving: _Leaving, line: Floats) -> float:
+    """Write the direction in which the prices move, and return its largest part."""
+    size = len(line)
+    home = basis.homes[leaving.place]
+    is_key = leaving.variable != basis.members[leaving.place]
+    sign = -1.0 if is_key == (leaving.breach > 0.0) else 1.0
+    for i in range(size):
+        line[i] = 0.0
+    for place in range(size):
+        # A key moves against all of its group's members together.
+        if place == leaving.place or (is_key and basis.members[place] >= 0 and basis.homes[place] == home):
+            for i in range(size):
+                line[i] += sign * basis.system[place, size + i]
+
+    largest = 0.0
+    for place in range(size):
+        if abs(line[place]) > largest:
+            largest = abs(line[place])
+        if basis.members[place] < 0 and place != leaving.place:  # This row's price stays, but for rounding.
+            line[basis.homes[place]] = 0.0
+    return largest
+
+
+@kernel
+def _put_on_bound(table: Floats, keys: Ints, basis: _Basis, leaving: _Leaving) -> None:
+    """Move a leaving variable to the bound that it broke. If it is a key, the member in its place takes over."""
+    member, home = basis.members[leaving.place], basis.homes[leaving.place]
+    if leaving.variable != member:
+        keys[home] = member
+        table[BASIC, member] = 0.0
+        table[BASIC, leaving.variable] = 1.0
+    table[X, keys[home]] -= leaving.breach
+    table[X, leaving.variable] = 0.0 if leaving.breach > 0.0 else table[UPPER, leaving.variable]
+
+
+@kernel
+def _first_free_row(prices: Floats, line: Floats, noise: float) -> tuple[float, int]:
+    """The step along the line at which a price first falls to zero, and that price's row."""
+    step, row = np.inf, _NONE
+    for i in range(len(line)):
+        if line[i] < -noise and prices[i] / -line[i] < step:
+            step, row = prices[i] / -line[i], i
+    return step, row
+
+
+@kernel
+def _set_slopes(program: Program, variables: Indices, line: Floats) -> None:
+    for j in variables:
+        slope = 0.0
+        for entry in range(program.starts[j], program.starts[j + 1]):
+            slope += line[program.rows[entry]] * program.values[entry]
+        program.table[SLOPE, j] = slope
+
+
+@kernel
+def _next_tie(table: Floats, first: int, end: int, key: int, noise: float) -> tuple[float, int]:
+    """The first step along the line at which a variable of the group ties with the key, and that variable."""
+    soonest, variable = np.inf, _NONE
+    for j in range(np.uint64(first), np.uint64(end)):
+        side = 1.0 if table[X, j] > 0.0 else -1.0
+        lead = side * (table[PROFIT, j] - table[PROFIT, key])
+        closing = side * (table[SLOPE, j] - table[SLOPE, key])
+        # `&` in place of `and` keeps branches out of the hottest loop.
+        approaches = closing > noise * (table[SIZE, j] + table[SIZE, key])
+        may_enter = (table[UPPER, j] > 0.0) & (table[BASIC, j] == 0.0)
+        step = lead / closing if approaches & may_enter else np.inf
+        if step < soonest:
+            soonest, variable = step, int(np.int64(j))
+    return (soonest if soonest > 0.0 else 0.0), variable
+
+
+@kernel
+def _sooner_child(winners: Ints, steps: Floats, node: int) -> int:
+    one: int = winners[2 * node]
+    other: int = winners[2 * node + 1]
+    return one if steps[one] <= steps[other] else other
+
+
+@kernel
+def _walk_line(
+    program: Program, tied: Ints, groups: Ints, breach: float, longest: float, noise: float
 ) -> tuple[float, int, int]:
-    """Walk the line until the breach is made good. Return the step, and the entering variable and its group."""
-    # A tournament: leaf `groups + at` is the group `active[at]`, and every other node holds its sooner child.
-    groups = len(active)
-    times, ties, soonest = np.empty(groups), np.empty(groups, np.int64), np.empty(2 * groups, np.int64)
-    for at in range(groups):
-        group, soonest[groups + at] = active[at], at
-        times[at], ties[at] = _next_tie(table, firsts[group], firsts[group + 1], keys[group], noise)
-    node, building = groups - 1, True
-    while True:
-        while node > 0:
-            one, other = soonest[2 * node], soonest[2 * node + 1]
-            soonest[node] = one if times[one] <= times[other] else other
-            node = node - 1 if building else node // 2
-        at = soonest[1]
-        group = active[at]
-        if not times[at] < wall:
-            return wall, -1, -1
+    """Pass tie after tie until the breach is made good. Return the step, and the entering variable and its group."""
+    table, firsts, keys = program.table, program.firsts, program.keys
+    count = len(groups)
+    steps, ties = np.empty(count), np.empty(count, np.int64)
+    # A tournament tree finds the next tie: leaf `count + at` is `groups[at]`, and a node holds its sooner child.
+    winners = np.empty(2 * count, np.int64)
+    for at in range(count):
+        group = groups[at]
+        steps[at], ties[at] = _next_tie(table, firsts[group], firsts[group + 1], keys[group], noise)
+        winners[count + at] = at
+    for node in range(count - 1, 0, -1):
+        winners[node] = _sooner_child(winners, steps, node)
+
+    while steps[winners[1]] < longest:
+        at = winners[1]
+        group = groups[at]
         j, key = ties[at], keys[group]
         rising = table[X, j] == 0.0
         room = table[X, key] if rising else table[UPPER, key] - table[X, key]
         amount = room if room < table[UPPER, j] else table[UPPER, j]
         breach -= amount * abs(table[SLOPE, j] - table[SLOPE, key])
         if tied[group] > 0 or breach <= 0.0:
-            return times[at], j, group
+            return steps[at], j, group
+
         table[X, j] += amount if rising else -amount
         table[X, key] -= amount if rising else -amount
-        if room <= table[UPPER, j]:
-            table[X, key], keys[group] = 0.0 if rising else table[UPPER, key], j
-        times[at], ties[at] = _next_tie(table, firsts[group], firsts[group + 1], keys[group], noise)
-        node, building = (groups + at) // 2, False
+        if room <= table[UPPER, j]:  # The key has reached a bound, and hands over.
+            table[X, key] = 0.0 if rising else table[UPPER, key]
+            keys[group] = j
+        steps[at], ties[at] = _next_tie(table, firsts[group], firsts[group + 1], keys[group], noise)
+        node = (count + at) // 2
+        while node > 0:
+            winners[node] = _sooner_child(winners, steps, node)
+            node //= 2
+    return longest, _NONE, _NONE
 
 
 @kernel
-def _breach(x: float, upper: float, size: float) -> float:
-    """How far a variable is below its lower bound (positive) or above its upper bound (negative)."""
-    if x < -_FEASIBLE or x * size < -_FEASIBLE:
-        return -x
-    return upper - x if x > upper * (1 + _FEASIBLE) else 0.0
+def _move_prices(prices: Floats, table: Floats, variables: Indices, line: Floats, step: float) -> None:
+    for i in range(len(line)):
+        moved = prices[i] + step * line[i]
+        prices[i] = moved if moved > 0.0 else 0.0
+    for j in variables:
+        table[PROFIT, j] -= step * table[SLOPE, j]
 
 
 @kernel
-def _invert(both: Floats) -> bool:
-    """Gauss-Jordan elimination of the left half of a wide matrix."""
-    d, width = both.shape
-    for k in range(d):
-        pivot = k
-        for i in range(k, d):
-            pivot = i if abs(both[i, k]) > abs(both[pivot, k]) else pivot
-        head = both[pivot, k]
-        if not abs(head) > 1e-30:
-            return False
-        for column in range(width):
-            both[pivot, column], both[k, column] = both[k, column], both[pivot, column] / head
-        for i in range(d):
-            factor = both[i, k]
-            for column in range(width if i != k and factor != 0.0 else 0):
-                both[i, column] -= factor * both[k, column]
-    return True
+def _release(program: Program, tied: Ints, variable: int, group: int) -> None:
+    """Take a variable out of the basis. A group without members is filled anew if its key is out of bounds."""
+    program.table[BASIC, variable] = 0.0
+    tied[group] -= 1
+    if tied[group] == 0 and _breach(program.table, program.keys[group]) != 0.0:
+        first, end = program.firsts[group], program.firsts[group + 1]
+        program.keys[group] = _fill(program.table, first, end, program.capacity[group])
 
 
 @kernel
-def optimise(
-    firsts: Ints,
-    capacity: Floats,
-    starts: Index,
-    rows: Index,
-    values: Floats,
-    table: Floats,
-    prices: Floats,
-    keys: Ints,
-    reach: float,
-) -> bool:
-    """Pivot from the given prices, at which PROFIT stands, to optimal ones. Return False when stuck.
+def optimise(program: Program, reach: float) -> bool:
+    """Pivot from the program's prices, at which PROFIT stands, to optimal ones. Return False when stuck.
 
     With a `reach` above 0, a group stays as it is unless moving each price by that share could change it.
     """
-    d, count, size = len(prices), 0, 0
-    active, moving = np.empty(len(keys), np.int64), np.empty(table.shape[1], np.uint32)  # Groups, and their variables.
-    room = np.empty(d)  # What the other groups leave of each row.
-    line, both = np.empty(d), np.empty((d, 2 * d + 1))  # The basis matrix, its inverse, and the rows' spare room.
-    basis = np.empty((d, 2), np.int64)  # (variable, group), or (_SLACK or _ARTIFICIAL, row)
-    tied = np.empty(len(keys), np.int64)  # How many members each group has in the basis, besides its key.
-    for i in range(d):
-        basis[i, 0], basis[i, 1] = _ARTIFICIAL if prices[i] > 0.0 else _SLACK, i
-        room[i] = 1.0
-    for group in range(len(keys)):
-        keys[group], tied[group] = _fill(table, firsts[group], firsts[group + 1] - 1, capacity[group]), 0
-        key, near = keys[group], reach == 0.0 or group == 0
-        for j in range(firsts[group], firsts[group] if near else firsts[group + 1]):
-            paid = table[GAIN, j] - table[PROFIT, j] + table[GAIN, key] - table[PROFIT, key]
-            near |= (j != key) & (abs(table[PROFIT, j] - table[PROFIT, key]) <= reach * paid)
-        active[count] = group
-        count += near
-        for j in range(firsts[group], firsts[group + 1]):
-            if near:
-                moving[size], size = j, size + 1
-            elif table[X, j] != 0.0:
-                for entry in range(starts[j], starts[j + 1]):
-                    room[rows[entry]] -= table[X, j] * values[entry]
-    active, moving = active[:count], moving[:size]
+    table, prices, keys = program.table, program.prices, program.keys
+    size = len(prices)
+    focus = _fill_groups(program, reach)
+    members, homes = np.empty(size, np.int64), np.empty(size, np.int64)
+    for row in range(size):
+        members[row] = _ARTIFICIAL if prices[row] > 0.0 else _SLACK
+        homes[row] = row
+    basis = _Basis(members, homes, tied=np.zeros(len(keys), np.int64), system=np.empty((size, 2 * size + 1)))
+    line = np.empty(size)
 
-    for _ in range(200 + 100 * d):
-        # Solve for the change of the members that leaves no room in any row.
-        for i in range(d):
-            for k in range(2 * d + 1):
-                both[i, k] = 1.0 if k == d + i or (k < d and basis[k, 0] < 0 and basis[k, 1] == i) else 0.0
-            both[i, 2 * d] = room[i]
-        for at in range(len(moving)):
-            x = table[X, moving[at]]
-            if x != 0.0:
-                for entry in range(starts[moving[at]], starts[moving[at] + 1]):
-                    both[rows[entry], 2 * d] -= x * values[entry]
-        for k in range(d):
-            for side in range(2 if basis[k, 0] >= 0 else 0):
-                j = keys[basis[k, 1]] if side else basis[k, 0]
-                for entry in range(starts[j], starts[j + 1]):
-                    both[rows[entry], k] += -values[entry] if side else values[entry]
-        if not _invert(both):
+    for _ in range(200 + 100 * size):
+        if not _balance_rows(program, basis, focus):
             return False
-        for k in range(d):
-            if basis[k, 0] >= 0:
-                table[X, basis[k, 0]] += both[k, 2 * d]
-                table[X, keys[basis[k, 1]]] -= both[k, 2 * d]
-
-        # The member or key with the worst breach, for the length of its line, leaves.
-        out, leaving, breach, worst = -1, -1, 0.0, 0.0
-        for k in range(d):
-            length = 0.0
-            for i in range(d):
-                length += both[k, d + i] * both[k, d + i]
-            for side in range(2 if basis[k, 0] >= 0 else 1):
-                j, amount = keys[basis[k, 1]] if side else basis[k, 0], -both[k, 2 * d]
-                if j >= 0:
-                    amount = _breach(table[X, j], table[UPPER, j], table[SIZE, j])
-                elif amount <= _FEASIBLE and (j == _SLACK or amount >= -_FEASIBLE):
-                    amount = 0.0
-                if amount * amount > worst * length:
-                    out, leaving, breach, worst = k, j, amount, amount * amount / length
-        if out < 0:
+        leaving = _choose_leaving(table, keys, basis)
+        if leaving.place == _NONE:
             return True
+        old_home = homes[leaving.place]
 
-        home, is_key = basis[out, 1], leaving != basis[out, 0]
-        for i in range(d):
-            line[i] = 0.0
-        for k in range(d):  # A key moves against all of its group's members together.
-            if k == out or (is_key and basis[k, 0] >= 0 and basis[k, 1] == home):
-                for i in range(d):
-                    line[i] += -both[k, d + i] if is_key == (breach > 0.0) else both[k, d + i]
-        if is_key:
-            keys[home], table[BASIC, basis[out, 0]], table[BASIC, leaving] = basis[out, 0], 0.0, 1.0
-        if leaving >= 0:
-            table[X, keys[home]] -= breach
-            table[X, leaving] = 0.0 if breach > 0.0 else table[UPPER, leaving]
-        wall, wall_row, largest = np.inf, -1, 0.0
-        for k in range(d):
-            largest = abs(line[k]) if abs(line[k]) > largest else largest
-            if basis[k, 0] < 0 and k != out:
-                line[basis[k, 1]] = 0.0
-        for i in range(d):  # No price may fall below zero.
-            if line[i] < -1e-13 * largest and prices[i] / -line[i] < wall:
-                wall, wall_row = prices[i] / -line[i], i
-        for at in range(len(moving)):
-            slope = 0.0
-            for entry in range(starts[moving[at]], starts[moving[at] + 1]):
-                slope += line[rows[entry]] * values[entry]
-            table[SLOPE, moving[at]] = slope
-
-        step, entering, group = _search(table, firsts, keys, tied, active, abs(breach), wall, 1e-14 * largest)
+        scale = _draw_line(basis, leaving, line)
+        if leaving.variable >= 0:
+            _put_on_bound(table, keys, basis, leaving)
+        longest, free_row = _first_free_row(prices, line, 1e-13 * scale)
+        _set_slopes(program, focus.variables, line)
+        step, entering, group = _walk_line(
+            program, basis.tied, focus.groups, abs(leaving.breach), longest, 1e-14 * scale
+        )
         if step == np.inf:
             return False
-        for i in range(d):
-            prices[i] = prices[i] + step * line[i] if prices[i] + step * line[i] > 0.0 else 0.0
-        for at in range(len(moving)):
-            table[PROFIT, moving[at]] -= step * table[SLOPE, moving[at]]
-        if entering < 0:
-            basis[out, 0], basis[out, 1], prices[wall_row] = _SLACK, wall_row, 0.0
+        _move_prices(prices, table, focus.variables, line, step)
+
+        if entering == _NONE:
+            members[leaving.place], homes[leaving.place] = _SLACK, free_row
+            prices[free_row] = 0.0
         else:
-            basis[out, 0], basis[out, 1], table[BASIC, entering] = entering, group, 1.0
-            tied[group] += 1
-        if leaving >= 0:
-            table[BASIC, leaving], key = 0.0, keys[home]
-            tied[home] -= 1
-            if tied[home] == 0 and _breach(table[X, key], table[UPPER, key], table[SIZE, key]) != 0.0:
-                keys[home] = _fill(table, firsts[home], firsts[home + 1] - 1, capacity[home])
+            members[leaving.place], homes[leaving.place] = entering, group
+            table[BASIC, entering] = 1.0
+            basis.tied[group] += 1
+        if leaving.variable >= 0:
+            _release(program, basis.tied, leaving.variable, old_home)
     return False

@@ -10,6 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from semibwk import Floats, Ints, Matrix, Polytope, Solution
+from semibwk.abilities import (
+    bases_only,
+)
 from semibwk_plugins.solvers import inputs
 from semibwk_plugins.solvers.columns import mixed
 from semibwk_plugins.solvers.general import Specialist
@@ -28,7 +31,7 @@ class PriceSearch(Specialist):
 
     @staticmethod
     def supports(polytope: Polytope) -> bool:
-        return not getattr(polytope, "bases_only", False)
+        return not bases_only(polytope)
 
     def solve(self, rewards: Floats, consumption: Matrix, rates: Floats) -> Solution:
         rewards, consumption, rates = inputs.checked(self._size, rewards, consumption, rates)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from semibwk import Floats, Ints, Matrix, SemiBwKError, Solution
+from semibwk import Floats, Matrix, SemiBwKError, Solution
 from semibwk_plugins.solvers import inputs
 from semibwk_plugins.solvers.engines import Engine, Program, power_of_two
 
@@ -14,14 +14,10 @@ class RowSolver:
 
     def __init__(self, matrix: Matrix, bounds: Floats, engines: Sequence[Engine]) -> None:
         self._limits, self._bounds, self._engines = matrix.tocoo(), bounds, engines
-        self._pattern = (b"", b"")
-        self._starts: Ints = np.zeros(0, np.int64)
+        self._pattern = inputs.Pattern()
 
     def _lay_out(self, consumption: Matrix) -> None:
         """Stack the resources on the polytope's rows."""
-        same, self._pattern = inputs.same_pattern(self._pattern, consumption)
-        if same and len(self._starts) == consumption.shape[0] + len(self._bounds) + 1:
-            return
         owners = np.repeat(np.arange(consumption.shape[1]), np.diff(consumption.indptr))
         rows = np.concatenate([consumption.indices, self._limits.row + consumption.shape[0]])
         columns = np.concatenate([owners, self._limits.col])
@@ -30,7 +26,8 @@ class RowSolver:
         self._starts = np.searchsorted(self._rows, np.arange(consumption.shape[0] + len(self._bounds) + 1))
 
     def solve(self, rewards: Floats, consumption: Matrix, rates: Floats) -> Solution:
-        self._lay_out(consumption)
+        if self._pattern.changes_to(consumption):
+            self._lay_out(consumption)
         rows, columns = self._rows, self._columns
         values = np.concatenate([consumption.data, self._limits.data])[self._order]
         bounds = np.concatenate([rates, self._bounds])

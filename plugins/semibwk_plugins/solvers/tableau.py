@@ -1,92 +1,168 @@
 """Puts a round's numbers into the scaled form of `pivots`, and takes the answer out again once it is proven.
 
-`atom_of` gives each variable's atom (-1 for a slack), `source` each entry's place in the costs (-1 for a constant 1),
-and `shared` each row's place among the bounds. `lone` has a (variable, bound, source) for each row with one entry.
+A *bound* is the limit of one row of the original program. In the scaled form each shared row has the limit 1, and a
+row with only one entry is an upper bound on that variable.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
 from semibwk import Floats, Ints, kernel
-from semibwk_plugins.solvers.pivots import BASIC, GAIN, PROFIT, SIZE, UPPER, Index, X
+from semibwk_plugins.solvers.pivots import BASIC, GAIN, PROFIT, SIZE, UPPER, Program, X, optimise
 
-Layout = tuple[Ints, Floats, Index, Index, Floats, Floats]
-"""The first six arguments of `pivots.optimise`."""
-Sources = tuple[Ints, Ints, Ints, Ints]
+VARIABLE, BOUND, COST = range(3)
+"""The columns of `Sources.lone_rows`."""
+
+
+class Sources(NamedTuple):
+    """Where the program's numbers come from."""
+
+    atoms: Ints
+    """For each variable, its atom, or -1 for a slack."""
+    costs: Ints
+    """For each entry, its position among the costs, or -1 for a constant 1."""
+    bounds: Ints
+    """For each shared row, its position among the bounds."""
+    lone_rows: Ints
+    """For each row with one entry, the positions of its variable, bound and cost."""
 
 
 @kernel
-def load(
-    layout: Layout, sources: Sources, rewards: Floats, costs: Floats, bounds: Floats, prices: Floats, scaled: Floats
-) -> bool:
-    """Fill the table and the scaled prices. Return False if a number is out of range."""
-    _, _, starts, rows, values, table = layout
-    atom_of, source, shared, lone = sources
-    valid, per_unit = True, np.empty(len(shared))
+def _is_amount(value: float) -> bool:
+    return (value >= 0.0) & (value < np.inf)
+
+
+@kernel
+def _load(program: Program, sources: Sources, rewards: Floats, costs: Floats, bounds: Floats, prices: Floats) -> bool:
+    """Fill the program with a round's numbers and the prices to start from. Return False if one is out of range."""
+    table, rows = program.table, program.rows
+    valid = True
     for i in range(len(bounds)):
-        valid &= (bounds[i] >= 0.0) & (bounds[i] < np.inf)
-    for i in range(len(shared)):
-        scaled[i] = prices[shared[i]] * bounds[shared[i]]
-        per_unit[i] = 1 / bounds[shared[i]] if bounds[shared[i]] > 0.0 else 0.0
-    for j in range(len(atom_of)):
-        profit = gain = rewards[atom_of[j]] if atom_of[j] >= 0 else 0.0
-        upper, size = np.inf if atom_of[j] < 0 else 1.0 if gain > 0.0 else 0.0, 0.0
+        valid &= _is_amount(bounds[i])
+    per_unit = np.empty(len(sources.bounds))
+    for row in range(len(per_unit)):
+        bound = bounds[sources.bounds[row]]
+        program.prices[row] = prices[sources.bounds[row]] * bound
+        per_unit[row] = 1 / bound if bound > 0.0 else 0.0
+
+    for j in range(len(sources.atoms)):
+        gain, upper = 0.0, np.inf
+        if sources.atoms[j] >= 0:
+            gain = rewards[sources.atoms[j]]
+            upper = 1.0 if gain > 0.0 else 0.0
         valid &= abs(gain) < np.inf
-        for entry in range(starts[j], starts[j + 1]):
-            cost = costs[source[entry]] if source[entry] >= 0 else 1.0
-            valid &= (cost >= 0.0) & (cost < np.inf)
-            values[entry] = value = cost * per_unit[rows[entry]]
-            profit -= value * scaled[rows[entry]]
+        profit, size = gain, 0.0
+        for entry in range(program.starts[j], program.starts[j + 1]):
+            cost = costs[sources.costs[entry]] if sources.costs[entry] >= 0 else 1.0
+            valid &= _is_amount(cost)
+            value = cost * per_unit[rows[entry]]
+            program.values[entry] = value
+            profit -= value * program.prices[rows[entry]]
             size = value if value > size else size
-            upper = 0.0 if per_unit[rows[entry]] == 0.0 and cost > 0.0 else upper
-        table[GAIN, j], table[PROFIT, j], table[BASIC, j] = gain, profit, 0.0
-        table[UPPER, j], table[SIZE, j] = upper, size
+            if per_unit[rows[entry]] == 0.0 and cost > 0.0:  # It uses a resource of which there is none.
+                upper = 0.0
+        table[GAIN, j] = gain
+        table[PROFIT, j] = profit
+        table[BASIC, j] = 0.0
+        table[UPPER, j] = upper
+        table[SIZE, j] = size
+
+    lone = sources.lone_rows
     for at in range(len(lone)):
-        j, cost = lone[at, 0], costs[lone[at, 2]] if lone[at, 2] >= 0 else 1.0
-        valid &= (cost >= 0.0) & (cost < np.inf)
-        if valid and cost * table[UPPER, j] > bounds[lone[at, 1]]:
-            table[UPPER, j] = bounds[lone[at, 1]] / cost
+        j, bound = lone[at, VARIABLE], bounds[lone[at, BOUND]]
+        cost = costs[lone[at, COST]] if lone[at, COST] >= 0 else 1.0
+        valid &= _is_amount(cost)
+        if valid and cost * table[UPPER, j] > bound:
+            table[UPPER, j] = bound / cost
     return bool(valid)
 
 
 @kernel
-def certify(
-    layout: Layout, sources: Sources, keys: Ints, costs: Floats, bounds: Floats, scaled: Floats, answer: Floats
-) -> bool:
-    """Write x, brought within all bounds, and then the prices. Say whether the dual bound proves x optimal."""
-    firsts, capacity, starts, rows, values, table = layout
-    atom_of, _, shared, lone = sources
-    atoms, used = len(answer) - len(bounds), np.empty(len(shared))
-    bound, value, excess = 0.0, 0.0, 1.0
-    for i in range(len(bounds)):
-        answer[atoms + i] = 0.0
-    for i in range(len(shared)):
-        used[i], bound = 0.0, bound + scaled[i]
-        answer[atoms + shared[i]] = scaled[i] / bounds[shared[i]] if bounds[shared[i]] > 0.0 else 0.0
-    for group in range(len(keys)):
-        # The group's own price is its key's profit. Profits are worked out anew, free of the pivots' rounding.
-        level = table[GAIN, keys[group]]
-        for entry in range(starts[keys[group]], starts[keys[group] + 1]):
-            level -= values[entry] * scaled[rows[entry]]
-        level, total = level if level > 0.0 else 0.0, 0.0
-        bound += level * capacity[group]
-        for j in range(np.uint64(firsts[group]), np.uint64(firsts[group + 1] - 1)):
-            x, upper, profit = table[X, j], table[UPPER, j], table[GAIN, j] - level
-            x = upper if x > upper else x if x > 0.0 else 0.0
+def _certify(program: Program, atoms: Ints, answer: Floats) -> bool:
+    """Write each atom's x, brought within all bounds. Say whether the dual bound proves it optimal.
+
+    Each variable's PROFIT becomes what it earns above its group's price, worked out free of the pivots' rounding.
+    """
+    table, starts, rows, values, prices = program.table, program.starts, program.rows, program.values, program.prices
+    used = np.empty(len(prices))
+    dual_bound = earned = 0.0
+    overuse = 1.0
+    for row in range(len(prices)):
+        used[row] = 0.0
+        dual_bound += prices[row]
+
+    for group in range(len(program.keys)):
+        key, capacity = program.keys[group], program.capacity[group]
+        group_price = table[GAIN, key]
+        for entry in range(starts[key], starts[key + 1]):
+            group_price -= values[entry] * prices[rows[entry]]
+        group_price = group_price if group_price > 0.0 else 0.0
+        dual_bound += group_price * capacity
+        filled = 0.0
+        for j in range(np.uint64(program.firsts[group]), np.uint64(program.firsts[group + 1] - 1)):
+            x, upper = table[X, j], table[UPPER, j]
+            x = x if x > 0.0 else 0.0
+            x = upper if x > upper else x
+            profit = table[GAIN, j] - group_price
             for entry in range(starts[j], starts[np.int64(j) + 1]):
-                profit -= values[entry] * scaled[rows[entry]]
+                profit -= values[entry] * prices[rows[entry]]
                 if x > 0.0:
                     used[rows[entry]] += values[entry] * x
             if profit > 0.0 and upper > 0.0:
-                bound += profit * (upper if upper * table[SIZE, j] <= 1.0 else 1 / table[SIZE, j])
-            answer[atom_of[j]], table[PROFIT, j] = x, profit
-            total, value = total + x, value + x * table[GAIN, j]
-        excess = total / capacity[group] if total > excess * capacity[group] else excess
-    for i in range(len(shared)):
-        excess = used[i] if used[i] > excess else excess
-    for atom in range(atoms if excess > 1 + 1e-14 else 0):
-        answer[atom] /= excess
+                most = upper if upper * table[SIZE, j] <= 1.0 else 1 / table[SIZE, j]
+                dual_bound += profit * most
+            answer[atoms[j]] = x
+            table[PROFIT, j] = profit
+            filled += x
+            earned += x * table[GAIN, j]
+        if filled > overuse * capacity:
+            overuse = filled / capacity
+
+    for row in range(len(prices)):
+        if used[row] > overuse:
+            overuse = used[row]
+    if overuse > 1 + 1e-14:
+        for atom in range(len(answer)):
+            answer[atom] /= overuse
+    return bool(dual_bound <= earned / overuse * (1 + 1e-9) < np.inf)
+
+
+@kernel
+def _read_prices(program: Program, sources: Sources, costs: Floats, bounds: Floats, prices: Floats) -> None:
+    """After `_certify`: write the price of each bound. A lone row that binds is worth its variable's profit."""
+    table, lone = program.table, sources.lone_rows
+    for i in range(len(bounds)):
+        prices[i] = 0.0
+    for row in range(len(sources.bounds)):
+        i = sources.bounds[row]
+        if bounds[i] > 0.0:
+            prices[i] = program.prices[row] / bounds[i]
     for at in range(len(lone)):
-        j, row, cost = lone[at, 0], lone[at, 1], costs[lone[at, 2]] if lone[at, 2] >= 0 else 0.0
-        if cost > 0.0 and table[PROFIT, j] > 0.0 and table[UPPER, j] == bounds[row] / cost:
-            answer[atoms + row], table[PROFIT, j] = table[PROFIT, j] / cost, 0.0
-    return bool(bound <= value / excess * (1 + 1e-9) < np.inf)
+        j, i = lone[at, VARIABLE], lone[at, BOUND]
+        cost = costs[lone[at, COST]] if lone[at, COST] >= 0 else 0.0
+        if cost > 0.0 and table[PROFIT, j] > 0.0 and table[UPPER, j] == bounds[i] / cost:
+            prices[i] = table[PROFIT, j] / cost
+            table[PROFIT, j] = 0.0
+
+
+@kernel
+def solve(
+    program: Program,
+    sources: Sources,
+    rewards: Floats,
+    costs: Floats,
+    bounds: Floats,
+    reach: float,
+    x: Floats,
+    prices: Floats,
+) -> bool:
+    """Start from `prices`. If the optimum is found and proven, write it to `x` and `prices`, and return True."""
+    if not _load(program, sources, rewards, costs, bounds, prices):
+        return False
+    if not optimise(program, reach):
+        return False
+    if not _certify(program, sources.atoms, x):
+        return False
+    _read_prices(program, sources, costs, bounds, prices)
+    return True

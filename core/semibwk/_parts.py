@@ -1,0 +1,100 @@
+"""The plugins that one agent uses: it builds and checks them, names them in errors, and saves their states."""
+
+import contextlib
+from collections.abc import Iterator
+from typing import Literal
+
+from semibwk import _registry
+from semibwk._abilities import HasState, HasSupports, offers
+from semibwk._codec import encode
+from semibwk._errors import PluginError, SemiBwKError, StateError
+from semibwk._interfaces import Polytope, Rounding, Solver, State
+from semibwk._learning import Learner
+
+Kind = Literal["polytope", "learner", "solver", "rounding"]
+_CONTRACTS: dict[Kind, tuple[type, str]] = {
+    "learner": (Learner, "start, plan, update"),
+    "solver": (Solver, "solve"),
+    "rounding": (Rounding, "round"),
+}
+_TAKEN = "_semibwk_taken"
+
+
+class Parts:
+    def __init__(
+        self, polytope: Polytope, learner: str | Learner, solver: str | Solver, rounding: str | Rounding
+    ) -> None:
+        self.polytope = polytope
+        self.learner = _registry.learner(learner) if isinstance(learner, str) else learner
+        self.solver = _registry.solver(solver, polytope) if isinstance(solver, str) else solver
+        self.rounding = _registry.rounding(rounding, polytope) if isinstance(rounding, str) else rounding
+        self._by_kind: dict[Kind, object] = {
+            "polytope": polytope,
+            "learner": self.learner,
+            "solver": self.solver,
+            "rounding": self.rounding,
+        }
+        for kind, (contract, methods) in _CONTRACTS.items():
+            part = self._by_kind[kind]
+            if isinstance(part, type) or not offers(part, contract):
+                raise SemiBwKError(f"{kind} must be a name, or an object with {methods}; got {part!r}")
+            if offers(part, HasSupports) and not part.supports(polytope):
+                raise SemiBwKError(f"{self.name(kind)} does not support {self.name('polytope')}: use the default")
+        if getattr(self.learner, _TAKEN, False):
+            raise SemiBwKError(f"{self.name('learner')} already serves an agent: build a new one for each agent")
+
+    def claim_learner(self) -> None:
+        """Mark the learner, so that no other agent takes it. One with slots cannot be marked."""
+        with contextlib.suppress(TypeError):
+            vars(self.learner)[_TAKEN] = True
+
+    def name(self, kind: Kind) -> str:
+        return f"{kind} {_registry.recipe(self._by_kind[kind])['name']!r}"
+
+    def fault(self, kind: Kind, error: Exception) -> PluginError:
+        """Put a part's name on an error."""
+        if isinstance(error, PluginError):
+            return error
+        return PluginError(f"{self.name(kind)} failed: {error if isinstance(error, SemiBwKError) else repr(error)}")
+
+    @contextlib.contextmanager
+    def blaming(self, kind: Kind) -> Iterator[None]:
+        """Put a part's name on whatever it did not mean to raise."""
+        try:
+            yield
+        except SemiBwKError:
+            raise
+        except Exception as error:
+            raise self.fault(kind, error) from error
+
+    def get_state(self) -> State:
+        """How to build each part again, and its state, already encoded."""
+        if not offers(self.learner, HasState):
+            raise StateError(f"{self.name('learner')} cannot be saved: give it get_state() and set_state(state)")
+        saved = {"polytope": dict(_registry.recipe(self.polytope))}
+        for kind in _CONTRACTS:
+            part = self._by_kind[kind]
+            saved[kind] = {**_registry.recipe(part), "class": type(part).__name__}
+            if not offers(part, HasState):
+                continue
+            with self.blaming(kind):
+                state = part.get_state()
+            try:
+                saved[kind]["state"] = encode(state)
+            except TypeError as error:
+                raise StateError(f"the state of {self.name(kind)} cannot be saved: {error}") from None
+        return saved
+
+    def set_state(self, state: State, passed_in: set[str]) -> None:
+        """Hand each part its state. Another solver or rounding scheme than was saved takes over, and starts cold."""
+        for kind in _CONTRACTS:
+            part, saved = self._by_kind[kind], state[kind]
+            replaced = kind in passed_in and type(part).__name__ != saved["class"]
+            if replaced and kind == "learner":
+                raise SemiBwKError(f"it holds learner {saved['name']!r}, not {self.name(kind)}: pass the same")
+            if replaced or "state" not in saved:
+                continue
+            if not offers(part, HasState):
+                raise PluginError(f"{self.name(kind)} cannot take its saved state: give it set_state(state)")
+            with self.blaming(kind):
+                part.set_state(saved["state"])

@@ -1,0 +1,30 @@
+"""What a part may offer besides its contract. Nothing needs to inherit from these: they are there to check against.
+
+Example:
+    >>> import semibwk
+    >>> polytope = semibwk.polytope("uniform", atoms=["a", "b", "c"], k=2)
+    >>> if offers(polytope, HasRows):  # From here on, mypy knows that it has rows().
+    ...     matrix, bounds = polytope.rows()
+    >>> bounds
+    array([2.])
+"""
+
+from semibwk._abilities import (
+    HasEnds,
+    HasExchange,
+    HasNesting,
+    HasRows,
+    HasSeparation,
+    HasState,
+    HasSupports,
+    RoundsMixtures,
+    bases_only,
+    is_matroid,
+    offers,
+)
+from semibwk._learning import HasEstimates, HasForecast, HasLateRewards, Inherits
+
+__all__ = [
+    "HasEnds", "HasEstimates", "HasExchange", "HasForecast", "HasLateRewards", "HasNesting", "HasRows",
+    "HasSeparation", "HasState", "HasSupports", "Inherits", "RoundsMixtures", "bases_only", "is_matroid", "offers",
+]  # fmt: skip
