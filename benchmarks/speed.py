@@ -88,7 +88,7 @@ def simulator():
     market, run = experiment.market(), Run(experiment, "paced-ucb", 0)
     Trial(market, run).rehearse()
     start = time.perf_counter()
-    speed = Trial(market, run).play()["totals"]["auctions"] / (time.perf_counter() - start)
+    speed = Trial(market, run).play().totals["auctions"] / (time.perf_counter() - start)
 
     load = Workload(partition(55), 3)
     recording = Recording(semibwk.solver("auto", load.polytope))

@@ -70,8 +70,8 @@ def test_played_auctions_average_to_the_true_means(scenario, options):
     grid = {"reserves": [0.45]} if scenario == "auctions" else {"bids": [0.45]}
     market, record = play(scenario, options=options | grid | PLENTY[scenario] | {"auctions_per_round": 50}, rounds=700)
     rewards, consumption = market.means()
-    assert record["reward"] == pytest.approx(700 * rewards.sum(), rel=0.02)
-    assert record["consumed"] == pytest.approx(700 * consumption.sum(axis=1), rel=0.04)
+    assert record.reward == pytest.approx(700 * rewards.sum(), rel=0.02)
+    assert record.consumed == pytest.approx(700 * consumption.sum(axis=1), rel=0.04)
 
 
 @pytest.mark.parametrize("scenario", ["pricing", "assortment"])
@@ -105,7 +105,7 @@ def test_the_last_unit_goes_to_one_channel_by_a_seeded_draw():
         return {"products": ["x"], "bids": {"distribution": "values", "values": [bid]}}
 
     options = {"channels": {"a": channel(1), "b": channel(2)}, "reserves": [0], "supply": 1}
-    revenues = [[play("auctions", options=options, rounds=3, seed=s)[1]["reward"] for s in range(12)] for _ in range(2)]
+    revenues = [[play("auctions", options=options, rounds=3, seed=s)[1].reward for s in range(12)] for _ in range(2)]
     assert set(revenues[0]) == {1, 2} and revenues[0] == revenues[1]
     stopped = play("auctions", options=options | {"supply": 5}, rounds=9, on_empty="stop")[1]
     assert (stopped["reward"], stopped["rounds_played"], stopped["consumed"], stopped["ran_dry"]) == (6, 2, [4], 3)
@@ -114,14 +114,13 @@ def test_the_last_unit_goes_to_one_channel_by_a_seeded_draw():
 @pytest.mark.parametrize("scenario", ["auctions", "bidding"])
 @pytest.mark.parametrize("seed", range(3))
 def test_default_budgets_bind_before_half_time(scenario, seed):
-    assert play(scenario, "omm", seed=seed, on_empty="stop")[1]["rounds_played"] < 2500
+    assert play(scenario, "omm", seed=seed, on_empty="stop")[1].rounds_played < 2500
 
 
 def test_all_learners_meet_the_same_noise():
     options = {"reserves": [0.3], "supply": 1e6}
     assert (
-        len({play("auctions", name, options, rounds=200)[1]["reward"] for name in ("omm", "random", "semibwk-rrs")})
-        == 1
+        len({play("auctions", name, options, rounds=200)[1].reward for name in ("omm", "random", "semibwk-rrs")}) == 1
     )
 
 
@@ -162,6 +161,6 @@ def test_no_budget_is_ever_overdrawn(scenario, learner, budget, each, period, se
     trial = Trial(experiment.market(), Run(experiment, learner, 0))
     record, agent = trial.play(), trial._session.agent
     trial._env.run(trial._env.now + 10)  # The last feedback arrives.
-    assert max(record["consumed"]) <= budget * -(-40 // agent.problem.horizon)
-    assert list(agent.spent.values()) == pytest.approx(record["consumed"])
+    assert max(record.consumed) <= budget * -(-40 // agent.problem.horizon)
+    assert list(agent.spent.values()) == pytest.approx(record.consumed)
     assert min(agent.remaining.values()) >= -1e-12

@@ -13,13 +13,13 @@ MOST_ATOMS = 200_000
 MOST_AUCTIONS_A_ROUND = 1_000_000
 
 
-def whole(name: str, value: Any, least: int, most: int) -> int:
+def whole(name: str, value: object, least: int, most: int) -> int:
     if isinstance(value, bool) or not isinstance(value, int) or not least <= value <= most:
         raise SemiBwKError(f"{name} cannot be {value!r}: give a whole number from {least} to {most:,}")
     return value
 
 
-def number(name: str, value: Any, least: float | None = None, most: float = 1e30) -> float:
+def number(name: str, value: object, least: float | None = None, most: float = 1e30) -> float:
     """A number in a closed range, or above 0 where `least` is None."""
     if isinstance(value, bool) or not isinstance(value, int | float):
         raise SemiBwKError(f"{name} cannot be {value!r}: give a number")
@@ -42,7 +42,7 @@ def unknown(what: str, name: object, known: Iterable[str]) -> SemiBwKError:
     return SemiBwKError(f"unknown {what} {name!r}: {remedy}")
 
 
-def table(where: str, given: Any, defaults: Mapping[str, Any]) -> dict[str, Any]:
+def table(where: str, given: object, defaults: Mapping[str, object]) -> dict[str, Any]:
     """A table with its defaults filled in. A default of `...` marks a key that must be given."""
     if not isinstance(given, Mapping):
         raise SemiBwKError(f"{where} cannot be {given!r}: give a table with the keys {', '.join(defaults)}")

@@ -5,13 +5,12 @@ import sys
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import semibwk
 from semibwk_sim.reports.words import printable
 
 
-def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+def _show_warning(message: object, *_: object, **__: object) -> None:
     print(f"warning: {printable(message)}", file=sys.stderr)
 
 

@@ -11,7 +11,7 @@ import typer
 import semibwk
 
 
-def _flag(name: str, kind: Any, metavar: str | None, text: str, flag: str | None = None) -> inspect.Parameter:
+def _flag(name: str, kind: object, metavar: str | None, text: str, flag: str | None = None) -> inspect.Parameter:
     option = typer.Option(flag or f"--{name.replace('_', '-')}", metavar=metavar, help=text, show_default=False)
     default = False if kind is bool else None
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option])
@@ -42,7 +42,7 @@ EXECUTION = [
 SHARED = {flag.name for flag in EXPERIMENT + EXECUTION} | {"learner", "help"}
 
 
-def _members(kind: Any) -> list[Any]:
+def _members(kind: object) -> list[object]:
     nested = typing.get_origin(kind) not in (None, list, dict, typing.Literal)
     return [inner for member in typing.get_args(kind) for inner in _members(member)] if nested else [kind]
 
@@ -53,22 +53,29 @@ def of_scenario(plugin: semibwk.Plugin) -> list[inspect.Parameter]:
     for name, option in plugin.options.items():
         if name in SHARED:
             raise semibwk.PluginError(f"its option {name!r} is a flag of every scenario: rename it")
-        members, dashed = _members(option.type), name.replace("_", "-")
         text = option.help
         if option.default is not None and option.default is not False:
             text = f"{text} Default: {option.default}.".strip()
         if option.type is bool:
-            flags.append(_flag(name, bool | None, None, text, f"--{dashed}" + f"/--no-{dashed}" * bool(option.default)))
-        elif list[str] in members:
+            dashed = name.replace("_", "-")
+            spelling = f"--{dashed}/--no-{dashed}" if option.default else f"--{dashed}"
+            flags.append(_flag(name, bool | None, None, text, spelling))
+        elif list[str] in _members(option.type):
             flags.append(_flag(name, list[str] | None, "TEXT", f"{text} Repeatable."))
         else:
-            choices = [typing.get_args(m) for m in members if typing.get_origin(m) is typing.Literal]
-            metavar = "N" if {int, float} & {*members} and str not in members else "TEXT"
-            metavar = metavar.replace("TEXT", "") + "|LIST" if list[float] in members else metavar
-            flags.append(
-                _flag(name, str | None, "|".join(map(str, choices[0])) if choices else metavar.lstrip("|"), text)
-            )
+            flags.append(_flag(name, str | None, _metavar(_members(option.type)), text))
     return flags
+
+
+def _metavar(members: list[object]) -> str:
+    """What the help shows as a flag's value."""
+    for member in members:
+        if typing.get_origin(member) is typing.Literal:
+            return "|".join(map(str, typing.get_args(member)))
+    is_number = (int in members or float in members) and str not in members
+    if list[float] in members:
+        return "N|LIST" if is_number else "LIST"
+    return "N" if is_number else "TEXT"
 
 
 def taking(flags: Iterable[inspect.Parameter]) -> Callable[[Callable[..., None]], Callable[..., None]]:

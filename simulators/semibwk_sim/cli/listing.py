@@ -11,8 +11,13 @@ def show(as_json: bool) -> None:
     found = semibwk.plugins()
     if as_json:
         entries = [
-            {name: getattr(plugin, name) for name in ("kind", "name", "origin", "description")}
-            | {"options": {o.name: {"default": o.default, "help": o.help} for o in plugin.options.values()}}
+            {
+                "kind": plugin.kind,
+                "name": plugin.name,
+                "origin": plugin.origin,
+                "description": plugin.description,
+                "options": {o.name: {"default": o.default, "help": o.help} for o in plugin.options.values()},
+            }
             for plugin in found
         ]
         print(files.as_json({"format": FORMAT, "plugins": entries}), end="")

@@ -4,15 +4,14 @@ import contextlib
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeRemainingColumn
 
 from semibwk_sim.experiments import paper as section_6
-from semibwk_sim.experiments.plan import Experiment
+from semibwk_sim.experiments.plan import Experiment, Settings
 from semibwk_sim.experiments.runner import Execution, carry_out
-from semibwk_sim.experiments.summary import Outcome, document
+from semibwk_sim.experiments.summary import Outcome, Summary, Sweep, sweep_of
 from semibwk_sim.reports import files, terminal, words
 
 _SETTING_UP = "Setting up. The first run after an install also compiles."
@@ -33,10 +32,8 @@ def _progress(total: int, done: int) -> Iterator[Callable[[], None]]:
         yield lambda: bar.advance(task)
 
 
-def _carry_out(experiments: Sequence[Experiment], values: dict[str, Any], plugins: Sequence[Path]) -> list[Outcome]:
-    how = Execution(
-        plugins=plugins, **{k: values[k] for k in ("jobs", "scheduler", "out", "resume", "timing", "trace")}
-    )
+def _carry_out(experiments: Sequence[Experiment], flags: Settings, plugins: Sequence[Path]) -> list[Outcome]:
+    how = Execution(plugins=plugins, **{k: flags[k] for k in ("jobs", "scheduler", "out", "resume", "timing", "trace")})
     if sys.stderr.isatty():
         print(_SETTING_UP, end="\r", file=sys.stderr, flush=True)
     try:
@@ -50,40 +47,60 @@ def _carry_out(experiments: Sequence[Experiment], values: dict[str, Any], plugin
             print(" " * len(_SETTING_UP), end="\r", file=sys.stderr, flush=True)
 
 
-def _write(title: str, outcomes: list[Outcome], content: dict[str, Any], out: Path | None, axis: str | None) -> None:
-    """Files come before standard output, which a closed pipe can cut short."""
+def _wrote(out: Path) -> None:
+    print(f"Wrote {out / 'report.html'}, with the results as JSON and CSV beside it.", file=sys.stderr)
+
+
+def simulate(title: str, experiments: Sequence[Experiment], flags: Settings, plugins: Sequence[Path]) -> None:
+    """Files are written before standard output, which a closed pipe can cut short."""
+    outcomes = _carry_out(experiments, flags, plugins)
+    present = _present_sweep if experiments[0].point else _present_experiment
+    present(f"semibwk-sim: {title}", outcomes, flags["out"], flags["json"])
+
+
+def _present_experiment(title: str, outcomes: list[Outcome], out: Path | None, as_json: bool) -> None:
+    summary = outcomes[0].summary()
     if out is not None:
-        files.write_all(out, title, outcomes, content, axis)
-        print(f"Wrote {out / 'report.html'}, with the results as JSON and CSV beside it.", file=sys.stderr)
-
-
-def simulate(title: str, experiments: Sequence[Experiment], values: dict[str, Any], plugins: Sequence[Path]) -> None:
-    outcomes = _carry_out(experiments, values, plugins)
-    content = document(outcomes)
-    _write(f"semibwk-sim: {title}", outcomes, content, values["out"], next(iter(experiments[0].point), None))
-    if values["json"]:
-        print(files.as_json(content), end="")
+        files.write_experiment(out, title, outcomes[0], summary)
+        _wrote(out)
+    if as_json:
+        print(files.as_json(summary), end="")
     else:
-        terminal.show(content)
+        terminal.show_experiment(summary)
 
 
-def paper(quick: bool, settings: dict[str, Any], values: dict[str, Any], plugins: Sequence[Path]) -> None:
-    if not quick and values["out"] is None:
+def _present_sweep(title: str, outcomes: list[Outcome], out: Path | None, as_json: bool) -> None:
+    sweep = sweep_of(outcomes)
+    if out is not None:
+        files.write_sweep(out, title, outcomes, sweep, axis=sweep["sweep"][0])
+        _wrote(out)
+    if as_json:
+        print(files.as_json(sweep), end="")
+    else:
+        terminal.show_sweep(sweep)
+
+
+def paper(quick: bool, settings: Settings, flags: Settings, plugins: Sequence[Path]) -> None:
+    out = flags["out"]
+    if not quick and out is None:
         print("This takes about an hour of one core. Without --out DIR, no run is kept.", file=sys.stderr)
-    outcomes = _carry_out(section_6.rewards(quick, **settings), values, plugins)
-    content = document(outcomes)
-    if values["timing"] or values["out"]:
-        alone = Execution(jobs=1, timing=True)
-        timed = document(carry_out(section_6.step_times(quick, **settings), alone, _progress))["points"]
-        _write("The paper's experiments", outcomes, content | {"step_times": timed}, values["out"], "rounds")
-    shown = content | ({"step_times": timed} if values["timing"] else {})
-    if values["json"]:
-        print(files.as_json(shown), end="")
+    outcomes = _carry_out(section_6.rewards(quick, **settings), flags, plugins)
+    sweep = sweep_of(outcomes)
+    if flags["timing"] or out is not None:
+        timed = carry_out(section_6.step_times(quick, **settings), Execution(jobs=1, timing=True), _progress)
+        sweep["step_times"] = [outcome.summary() for outcome in timed]
+    if out is not None:
+        files.write_sweep(out, "The paper's experiments", outcomes, sweep, axis="rounds")
+        _wrote(out)
+    if not flags["timing"]:
+        sweep.pop("step_times", None)
+    if flags["json"]:
+        print(files.as_json(sweep), end="")
     else:
-        _show_paper(shown)
+        _show_paper(sweep)
 
 
-def _show_paper(content: dict[str, Any]) -> None:
+def _show_paper(content: Sweep) -> None:
     points = content["points"]
     longest = [point for point in points if point["point"]["rounds"] == points[-1]["point"]["rounds"]]
     terminal.say(
@@ -93,7 +110,9 @@ def _show_paper(content: dict[str, Any]) -> None:
     )
     for instance in section_6.INSTANCES:
         own = [point for point in longest if point["point"]["instance"] == instance]
-        labelled = [{**p, "point": {instance: f"{p['point']['matroid']}, n = {p['point']['n']}"}} for p in own]
+        labelled: list[Summary] = [
+            {**p, "point": {instance: f"{p['point']['matroid']}, n = {p['point']['n']}"}} for p in own
+        ]
         terminal.table(words.sweep(labelled), 1, space_after=False)
     if "step_times" in content:
         rows = [

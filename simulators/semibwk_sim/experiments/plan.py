@@ -11,9 +11,13 @@ import numpy as np
 
 import semibwk
 from semibwk import SemiBwKError
-from semibwk_sim import checks
+from semibwk.abilities import offers
+from semibwk_sim import DrawnMarket, ProcessMarket, checks
 
 DEFAULT_LEARNERS = ("paced-ucb", "semibwk-rrs", "omm")
+AnyMarket = DrawnMarket | ProcessMarket
+Settings = dict[str, Any]
+"""Values by name, as flags or a scenario file give them."""
 
 
 def parse_part(text: str) -> tuple[str, dict[str, str]]:
@@ -33,7 +37,7 @@ class Experiment:
     """One market, and the learners to compare in it."""
 
     scenario: str
-    options: dict[str, Any] = field(default_factory=dict)
+    options: Settings = field(default_factory=dict)
     learners: tuple[str, ...] = DEFAULT_LEARNERS
     rounds: int | None = None
     runs: int = 3
@@ -42,7 +46,7 @@ class Experiment:
     on_empty: str = "continue"
     solver: str = "auto"
     rounding: str = "auto"
-    point: dict[str, Any] = field(default_factory=dict)
+    point: Settings = field(default_factory=dict)
     """The values that set this experiment apart within a sweep."""
 
     def __post_init__(self) -> None:
@@ -53,30 +57,34 @@ class Experiment:
         checks.whole("delay", self.delay, 0, 1_000_000)
         if self.on_empty not in ("continue", "stop"):
             raise checks.unknown("on-empty rule", self.on_empty, ("continue", "stop"))
-        for name in ("scenario", "solver", "rounding"):
-            if not isinstance(getattr(self, name), str):
-                raise SemiBwKError(f"{name} cannot be {getattr(self, name)!r}: give a name")
+        for what, name in (("scenario", self.scenario), ("solver", self.solver), ("rounding", self.rounding)):
+            if not isinstance(name, str):
+                raise SemiBwKError(f"{what} cannot be {name!r}: give a name")
         if not self.learners or len(set(self.learners)) < len(self.learners):
             raise SemiBwKError("give at least one learner, and each only once")
 
-    def market(self) -> Any:
+    def market(self) -> AnyMarket:
         """Build the market. The seed alone fixes it."""
         rng = np.random.default_rng([self.seed, 0])
-        market = semibwk.plugin("scenario", self.scenario).build(self.rounds, rng, **self.options)
-        wanted = ["description", "problem", "means", "open" if hasattr(market, "open") else "draw"]
+        market: AnyMarket = semibwk.plugin("scenario", self.scenario).build(self.rounds, rng, **self.options)
+        wanted = ["description", "problem", "means", "open" if offers(market, ProcessMarket) else "draw"]
         if missing := [name for name in wanted if not hasattr(market, name)]:
             raise semibwk.PluginError(f"the market of scenario {self.scenario!r} lacks {', '.join(missing)}: add it")
         return market
 
-    def agent_options(self, learner: str, problem: semibwk.Problem, run: int) -> dict[str, Any]:
+    def agent_options(self, learner: str, problem: semibwk.Problem, run: int) -> dict[str, object]:
         """New parts for one agent."""
-        options: dict[str, Any] = {"seed": int(np.random.default_rng([self.seed, 2, run]).integers(2**63))}
-        for kind, text in (("learner", learner), ("solver", self.solver), ("rounding", self.rounding)):
-            name, given = parse_part(text)
-            options[kind] = getattr(semibwk, kind)(name, *([] if kind == "learner" else [problem.polytope]), **given)
-        return options
+        learner, learner_options = parse_part(learner)
+        solver, solver_options = parse_part(self.solver)
+        rounding, rounding_options = parse_part(self.rounding)
+        return {
+            "seed": int(np.random.default_rng([self.seed, 2, run]).integers(2**63)),
+            "learner": semibwk.learner(learner, **learner_options),
+            "solver": semibwk.solver(solver, problem.polytope, **solver_options),
+            "rounding": semibwk.rounding(rounding, problem.polytope, **rounding_options),
+        }
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> Settings:
         """Everything that decides the results, defaults included."""
         plugin = semibwk.plugin("scenario", self.scenario)
         defaults = {name: option.default for name, option in plugin.options.items()}
@@ -101,12 +109,11 @@ class Run(NamedTuple):
     @property
     def key(self) -> str:
         """The same for any two runs that must give the same result."""
-        return _digest(
-            [vars(dataclasses.replace(self.experiment, learners=(self.learner,), runs=1, point={})), *self[2:]]
-        )
+        alone = dataclasses.replace(self.experiment, learners=(self.learner,), runs=1, point={})
+        return _digest([vars(alone), self.number, self.timing, self.trace])
 
 
-def _digest(value: Any) -> str:
+def _digest(value: object) -> str:
     return hashlib.sha256(json.dumps(value, default=str).encode()).hexdigest()[:24]
 
 

@@ -4,16 +4,15 @@ import contextlib
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import semibwk
 from semibwk import SemiBwKError
-from semibwk_sim import checks
+from semibwk_sim import Record, checks
 from semibwk_sim.experiments import store, workers
 from semibwk_sim.experiments.plan import Experiment, Run, parse_part, runs_of
 from semibwk_sim.experiments.summary import Outcome, Truth
 from semibwk_sim.experiments.trial import Trial
-from semibwk_sim.markets import logbook
+from semibwk_sim.logs import LOADED
 
 MOST_RUNS = 200_000
 Progress = Callable[[int, int], contextlib.AbstractContextManager[Callable[[], None]]]
@@ -42,8 +41,8 @@ class Execution:
             checks.whole("jobs", self.jobs, 1, 1024)
         if self.jobs is not None and self.scheduler is not None:
             raise SemiBwKError("--jobs is for local processes and --scheduler for a cluster: give one of them")
-        for flag in ("resume", "trace"):
-            if getattr(self, flag) and self.out is None:
+        for flag, given in (("resume", self.resume), ("trace", self.trace)):
+            if given and self.out is None:
                 raise SemiBwKError(f"--{flag} needs a folder: add --out DIR")
         if self.out is not None:
             store.check_folder(self.out, self.resume)
@@ -69,16 +68,16 @@ def carry_out(experiments: Sequence[Experiment], how: Execution, progress: Progr
         semibwk.load_plugin(path)
     for name, options in map(parse_part, experiments[0].learners):  # A slip is reported before any wait.
         semibwk.learner(name, **options)
-    logbook.LOADED.clear()
+    LOADED.clear()
     workers.forget_market()
     if how.jobs != 1:
         workers.compile_in_parallel(experiments[0])
     truths = _prepare(experiments)
-    cargo = workers.Cargo({str(path): path.read_bytes() for path in how.plugins}, dict(logbook.LOADED))
+    cargo = workers.Cargo({str(path): path.read_bytes() for path in how.plugins}, dict(LOADED))
     folder = how.out and store.Store(how.out, experiments, cargo, {"timing": how.timing, "trace": how.trace})
 
     runs = [run for experiment in experiments for run in runs_of(experiment, how.timing, how.trace)]
-    records: dict[str, dict[str, Any]] = {}
+    records: dict[str, Record] = {}
     for run in runs:
         if folder and (record := folder.get(run)):
             records[run.key] = record

@@ -8,22 +8,21 @@ import tomllib
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import semibwk
 from semibwk import SemiBwKError, SemiBwKWarning
 from semibwk_sim import checks
-from semibwk_sim.experiments.plan import DEFAULT_LEARNERS, Experiment, parse_part
+from semibwk_sim.experiments.plan import DEFAULT_LEARNERS, Experiment, Settings, parse_part
 from semibwk_sim.logs import decode_text
 
 FORMAT = 1
 _SETTINGS = ("rounds", "runs", "seed", "delay", "on_empty", "solver", "rounding")
 _KEYS = ("format", "scenario", "learners", "market", "sweep", *_SETTINGS)
 _MOST_POINTS, _MOST_BYTES = 10_000, 20_000_000
-Learners = list[tuple[str, dict[str, Any]]]
+Learners = list[tuple[str, Settings]]
 
 
-def read(path: Path, overrides: Mapping[str, Any], encoding: str | None = None) -> list[Experiment]:
+def read(path: Path, overrides: Settings, encoding: str | None = None) -> list[Experiment]:
     """Return an experiment for each point of the sweep. Overrides, from flags, go before the file and its sweep."""
     try:
         with open(path, "rb") as file:
@@ -41,7 +40,7 @@ def read(path: Path, overrides: Mapping[str, Any], encoding: str | None = None) 
         raise SemiBwKError(f"{path}: {error}") from None
 
 
-def _parse(text: str) -> dict[str, Any]:
+def _parse(text: str) -> Settings:
     try:
         return tomllib.loads(text.rstrip("\x1a\0"))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
@@ -55,7 +54,7 @@ def _parse(text: str) -> dict[str, Any]:
         raise SemiBwKError(f"{error}: {remedy}") from None
 
 
-def _expand(given: dict[str, Any], overrides: Mapping[str, Any], folder: Path) -> list[Experiment]:
+def _expand(given: Settings, overrides: Settings, folder: Path) -> list[Experiment]:
     if checks.whole("format", given.get("format", FORMAT), 1, 10**6) > FORMAT:
         raise SemiBwKError(f"format {given['format']} is newer than {FORMAT}: upgrade semibwk to run it")
     scenario = given.get("scenario")
@@ -92,7 +91,7 @@ def _expand(given: dict[str, Any], overrides: Mapping[str, Any], folder: Path) -
     return experiments
 
 
-def _axes(table: dict[str, Any], above: tuple[str, ...]) -> dict[tuple[str, ...], list[Any]]:
+def _axes(table: Settings, above: tuple[str, ...]) -> dict[tuple[str, ...], list[object]]:
     axes = {}
     for key, values in table.items():
         path = (*above, key) if above else tuple(key.split("."))
@@ -107,11 +106,11 @@ def _axes(table: dict[str, Any], above: tuple[str, ...]) -> dict[tuple[str, ...]
 
 def _set(
     path: tuple[str, ...],
-    value: Any,
-    settings: dict[str, Any],
-    market: dict[str, Any],
+    value: object,
+    settings: Settings,
+    market: Settings,
     learners: Learners,
-    options: Mapping[str, Any],
+    options: Mapping[str, object],
 ) -> None:
     names = [name for name, _ in learners]
     if path[0] in _SETTINGS and len(path) == 1:
@@ -132,7 +131,7 @@ def _set(
         raise checks.unknown("key in sweep", ".".join(path), [*_SETTINGS, *options, *(f"{n}.OPTION" for n in names)])
 
 
-def _learners(given: Any) -> Learners:
+def _learners(given: object) -> Learners:
     learners: Learners = []
     for one in given if isinstance(given, list | tuple) else [given]:
         if isinstance(one, str):
@@ -144,6 +143,6 @@ def _learners(given: Any) -> Learners:
     return learners
 
 
-def _spell(name: str, options: dict[str, Any]) -> str:
+def _spell(name: str, options: Settings) -> str:
     values = {key: ",".join(map(str, value)) if isinstance(value, list) else value for key, value in options.items()}
     return name + (":" if options else "") + ",".join(f"{key}={value}" for key, value in values.items())

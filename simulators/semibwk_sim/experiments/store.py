@@ -7,14 +7,15 @@ import os
 import platform
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from semibwk import SemiBwKError
+from semibwk import SemiBwKError, State
+from semibwk_sim import Record
 from semibwk_sim.experiments.plan import Experiment, Run
 from semibwk_sim.experiments.summary import FORMAT
 from semibwk_sim.experiments.workers import Cargo
+from semibwk_sim.logs import AuctionLog, BiddingLog
 
 _PACKAGES = ("semibwk", "numpy", "scipy", "ortools", "simpy", "pandas", "numba")
 
@@ -42,11 +43,12 @@ def _versions() -> dict[str, str | None]:
     return versions
 
 
-def _digest(log: Any) -> str:
+def _digest(log: AuctionLog | BiddingLog) -> str:
     digest = hashlib.sha256()
     for part in vars(log).values():
         digest.update(part.tobytes() if isinstance(part, np.ndarray) else b"")
-    digest.update(ascii([getattr(log, names, ()) for names in ("keywords", "products", "channels")]).encode())
+    names = [log.keywords, (), ()] if isinstance(log, BiddingLog) else [(), log.products, log.channels]
+    digest.update(ascii(names).encode())
     return digest.hexdigest()
 
 
@@ -64,7 +66,7 @@ def check_folder(folder: Path, resume: bool) -> None:
 class Store:
     def __init__(self, folder: Path, experiments: Sequence[Experiment], cargo: Cargo, flags: dict[str, bool]) -> None:
         self._runs, path = folder / "runs", folder / "settings.json"
-        digests = {key[1]: _digest(log) for key, log in cargo.logs.items()}
+        digests = {key.path: _digest(log) for key, log in cargo.logs.items()}
         asked = {
             "experiments": [{"scenario": one.scenario, **one.settings()} for one in experiments],
             "plugins": sorted(hashlib.sha256(source).hexdigest() for source in cargo.plugins.values()),
@@ -87,18 +89,18 @@ class Store:
         learner = run.experiment.learners.index(run.learner)
         return self._runs / f"{self._position[id(run.experiment)] + 1}-{learner + 1}-{run.number + 1}.json"
 
-    def get(self, run: Run) -> dict[str, Any] | None:
+    def get(self, run: Run) -> Record | None:
         """A finished run's record. One that is missing or damaged has to be run again."""
         try:
-            return dict(json.loads(self._path(run).read_text(encoding="utf-8"))["record"])
+            return Record.from_json(json.loads(self._path(run).read_text(encoding="utf-8"))["record"])
         except (OSError, ValueError, KeyError, TypeError):
             return None
 
-    def put(self, run: Run, record: dict[str, Any]) -> None:
-        write(self._path(run), json.dumps({"format": FORMAT, "learner": run.learner, "record": record}))
+    def put(self, run: Run, record: Record) -> None:
+        write(self._path(run), json.dumps({"format": FORMAT, "learner": run.learner, "record": record.as_json()}))
 
 
-def _compare(folder: Path, stored: dict[str, Any], asked: dict[str, Any]) -> None:
+def _compare(folder: Path, stored: State, asked: State) -> None:
     if stored["format"] > FORMAT:
         raise SemiBwKError(f"{folder} has format {stored['format']}, newer than {FORMAT}: upgrade semibwk to resume it")
     changed = [key for key in ("plugins", "logs", "timing", "trace") if stored[key] != asked[key]]

@@ -2,18 +2,61 @@
 
 import math
 import statistics
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import NotRequired, Self, TypedDict
 
 import numpy as np
 
-import semibwk
-from semibwk_sim.experiments.plan import Experiment
-from semibwk_sim.experiments.trial import checkpoints, rounds_of
-from semibwk_sim.markets.phased import total_budgets
+from semibwk import Market
+from semibwk.abilities import offers
+from semibwk_sim import HasLog, Record
+from semibwk_sim.experiments.meters import checkpoints
+from semibwk_sim.experiments.plan import Experiment, Settings
+from semibwk_sim.markets.bound import optimum_of, rounds_of, total_budgets
 
 FORMAT = 1
+
+
+class Result(TypedDict):
+    """One learner's runs together. docs/results.md explains the keys of this and the next two."""
+
+    learner: str
+    reward: float
+    reward_ci95: float
+    share_of_bound: float | None
+    rounds_played: float
+    consumed: dict[str, float]
+    peak_consumed: dict[str, float]
+    totals: dict[str, float]
+    runs_dry: int
+    ran_dry: float | None
+    policy: dict[str, float]
+    agent_us_per_round: NotRequired[float]
+
+
+class Summary(TypedDict):
+    """The JSON object of one experiment."""
+
+    point: NotRequired[Settings]
+    format: int
+    scenario: str
+    description: str
+    settings: Settings
+    budgets: dict[str, float]
+    lp_bound: float
+    optimal_policy: dict[str, float]
+    results: list[Result]
+    log: NotRequired[Mapping[str, object]]
+
+
+class Sweep(TypedDict):
+    """The JSON object of several experiments."""
+
+    format: int
+    sweep: list[str]
+    points: list[Summary]
+    step_times: NotRequired[list[Summary]]
 
 
 @dataclass(frozen=True)
@@ -25,21 +68,20 @@ class Truth:
     budgets: dict[str, float]
     bound: float
     policy: dict[str, float]
-    log: dict[str, Any]
+    log: Mapping[str, object]
 
     @classmethod
-    def of(cls, market: Any) -> "Truth":
+    def of(cls, market: Market) -> Self:
         problem, rounds = market.problem, rounds_of(market)
-        budgets = total_budgets(problem, rounds)
-        if hasattr(market, "optimum"):
-            bound, x = market.optimum()
-        else:
-            rewards, consumption = market.means()
-            x = semibwk.solver("glop", problem.polytope).solve(rewards, consumption, budgets / rounds).x
-            bound = np.dot(rewards, x) * rounds
-        policy = {problem.atoms[at]: float(x[at]) for at in np.flatnonzero(x > 1e-9)}
-        named = dict(zip(problem.resources, budgets.tolist(), strict=True))
-        return cls(market.description, rounds, named, float(bound), policy, getattr(market, "log", {}))
+        bound, x = optimum_of(market)
+        return cls(
+            description=market.description,
+            rounds=rounds,
+            budgets=dict(zip(problem.resources, total_budgets(problem, rounds).tolist(), strict=True)),
+            bound=float(bound),
+            policy={problem.atoms[at]: float(x[at]) for at in np.flatnonzero(x > 1e-9)},
+            log=market.log if offers(market, HasLog) else {},
+        )
 
 
 def interval(values: Sequence[float]) -> float:
@@ -51,34 +93,34 @@ def interval(values: Sequence[float]) -> float:
     return float(stdtrit(len(values) - 1, 0.975)) * statistics.stdev(values) / math.sqrt(len(values))
 
 
-def _result(learner: str, records: list[dict[str, Any]], truth: Truth) -> dict[str, Any]:
-    rewards = [record["reward"] for record in records]
-    consumed = np.array([record["consumed"] for record in records])
+def _result(learner: str, records: list[Record], truth: Truth) -> Result:
+    rewards = [record.reward for record in records]
+    consumed = np.array([record.consumed for record in records])
     peak = consumed.max(axis=0)
-    dry = [record["ran_dry"] for record in records if record["ran_dry"] is not None]
+    dry = [record.ran_dry for record in records if record.ran_dry is not None]
     policy: dict[str, float] = {}
     for record in records:
-        for atom, share in record["policy"].items():
+        for atom, share in record.policy.items():
             policy[atom] = policy.get(atom, 0.0) + share / len(records)
-    result = {
-        "learner": learner,
-        "reward": statistics.fmean(rewards),
-        "reward_ci95": interval(rewards),
-        "share_of_bound": statistics.fmean(rewards) / truth.bound if truth.bound > 0 else None,
-        "rounds_played": statistics.mean(record["rounds_played"] for record in records),
-        "consumed": dict(zip(truth.budgets, np.minimum(consumed.mean(axis=0), peak).tolist(), strict=True)),
-        "peak_consumed": dict(zip(truth.budgets, peak.tolist(), strict=True)),
-        "totals": {name: _mean(record["totals"][name] for record in records) for name in records[0]["totals"]},
-        "runs_dry": len(dry),
-        "ran_dry": statistics.mean(dry) if dry else None,
-        "policy": policy,
-    }
-    if "agent_us_per_round" in records[0]:
-        result["agent_us_per_round"] = statistics.median(record["agent_us_per_round"] for record in records)
+    result = Result(
+        learner=learner,
+        reward=statistics.fmean(rewards),
+        reward_ci95=interval(rewards),
+        share_of_bound=statistics.fmean(rewards) / truth.bound if truth.bound > 0 else None,
+        rounds_played=statistics.mean(record.rounds_played for record in records),
+        consumed=dict(zip(truth.budgets, np.minimum(consumed.mean(axis=0), peak).tolist(), strict=True)),
+        peak_consumed=dict(zip(truth.budgets, peak.tolist(), strict=True)),
+        totals={name: _mean(record.totals[name] for record in records) for name in records[0].totals},
+        runs_dry=len(dry),
+        ran_dry=statistics.mean(dry) if dry else None,
+        policy=policy,
+    )
+    if times := [record.agent_us_per_round for record in records if record.agent_us_per_round is not None]:
+        result["agent_us_per_round"] = statistics.median(times)
     return result
 
 
-def _mean(values: Any) -> float:
+def _mean(values: Iterable[float]) -> float:
     mean = statistics.fmean(values)
     return int(mean) if mean.is_integer() else mean
 
@@ -89,31 +131,28 @@ class Outcome:
 
     experiment: Experiment
     truth: Truth
-    records: dict[str, list[dict[str, Any]]]
+    records: dict[str, list[Record]]
 
     @property
     def checkpoints(self) -> list[int]:
         return checkpoints(self.truth.rounds)
 
-    def summary(self) -> dict[str, Any]:
-        """The object that `--json` prints."""
-        truth = self.truth
-        summary = {
-            "format": FORMAT,
-            "scenario": self.experiment.scenario,
-            "description": truth.description,
-            "settings": {**self.experiment.settings(), "rounds": truth.rounds},
-            "budgets": truth.budgets,
-            "lp_bound": truth.bound,
-            "optimal_policy": truth.policy,
-            "results": [_result(learner, records, truth) for learner, records in self.records.items()],
-        }
-        return summary | ({"log": truth.log} if truth.log else {})
+    def summary(self) -> Summary:
+        truth, point = self.truth, self.experiment.point
+        summary = Summary(
+            format=FORMAT,
+            scenario=self.experiment.scenario,
+            description=truth.description,
+            settings={**self.experiment.settings(), "rounds": truth.rounds},
+            budgets=truth.budgets,
+            lp_bound=truth.bound,
+            optimal_policy=truth.policy,
+            results=[_result(learner, records, truth) for learner, records in self.records.items()],
+        )
+        if truth.log:
+            summary["log"] = truth.log
+        return {"point": point, **summary} if point else summary
 
 
-def document(outcomes: Sequence[Outcome]) -> dict[str, Any]:
-    """The JSON object of one experiment, or of a sweep with an object for each point."""
-    if not outcomes[0].experiment.point:
-        return outcomes[0].summary()
-    points = [{"point": outcome.experiment.point, **outcome.summary()} for outcome in outcomes]
-    return {"format": FORMAT, "sweep": list(outcomes[0].experiment.point), "points": points}
+def sweep_of(outcomes: Sequence[Outcome]) -> Sweep:
+    return Sweep(format=FORMAT, sweep=list(outcomes[0].experiment.point), points=[one.summary() for one in outcomes])

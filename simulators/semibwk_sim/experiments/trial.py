@@ -4,164 +4,130 @@ The agent decides as it opens, the market's processes bring auctions during it, 
 Feedback is an event of its own, `delay` rounds later. Each budget is a container, which can never go below zero.
 """
 
-import math
-import time
-from collections.abc import Generator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import simpy
+from simpy.events import ProcessGenerator
 
-from semibwk_sim.experiments.drawn import Drawing
-from semibwk_sim.experiments.plan import Run
-from semibwk_sim.markets.phased import total_budgets
-
-CHECKPOINTS = 100
-_TIMED_ROUNDS = 20_000
-
-
-@dataclass
-class Floor:
-    """What a market's `open` is given."""
-
-    env: simpy.Environment
-    rng: np.random.Generator
-    """The noise, which is the same for every learner."""
-    stock: dict[str, simpy.Container]
-    agent_options: dict[str, Any]
-    stop: bool
-    dry: bool = False
-
-    def run_dry(self) -> bool:
-        """Note that a budget fell short. Return whether that ends the period, in which case `clear` returns None."""
-        self.dry = True
-        return self.stop
+from semibwk import Decision, Floats
+from semibwk.abilities import offers
+from semibwk_sim import DrawnMarket, HasPeriods, ProcessMarket, Record, Session, Venue
+from semibwk_sim._record import Step
+from semibwk_sim.experiments.drawn import DrawnSession
+from semibwk_sim.experiments.meters import Curves, LatePolicy, Stopwatch
+from semibwk_sim.experiments.plan import AnyMarket, Run
+from semibwk_sim.markets.bound import rounds_of, total_budgets
 
 
-def rounds_of(market: Any) -> int:
-    return int(getattr(market, "rounds", market.problem.horizon))
-
-
-def checkpoints(rounds: int) -> list[int]:
-    return sorted({-(-rounds * step // CHECKPOINTS) for step in range(1, CHECKPOINTS + 1)})
+def _open(market: AnyMarket, venue: Venue) -> Session[Any, Any]:
+    if offers(market, ProcessMarket):
+        return market.open(venue)
+    assert offers(market, DrawnMarket)
+    return DrawnSession(market, venue)
 
 
 class Trial:
-    def __init__(self, market: Any, run: Run) -> None:
-        self._run, self._problem, self._rounds = run, market.problem, rounds_of(market)
-        experiment, self._env = run.experiment, simpy.Environment()
-        self._floor = Floor(
-            self._env,
-            np.random.default_rng([experiment.seed, 1, run.number]),
-            {name: simpy.Container(self._env, init=budget) for name, budget in self._problem.budgets.items()},
-            experiment.agent_options(run.learner, self._problem, run.number),
-            experiment.on_empty == "stop",
+    def __init__(self, market: AnyMarket, run: Run) -> None:
+        experiment = run.experiment
+        self._problem = market.problem
+        self._rounds = rounds_of(market)
+        self._delay = experiment.delay
+        self._env = simpy.Environment()
+        self._venue = Venue(
+            env=self._env,
+            rng=np.random.default_rng([experiment.seed, 1, run.number]),
+            stock=self._full_stock(),
+            agent_options=experiment.agent_options(run.learner, self._problem, run.number),
+            stop=experiment.on_empty == "stop",
         )
-        self._session = market.open(self._floor) if hasattr(market, "open") else Drawing(market, self._floor)
+        self._session = _open(market, self._venue)
+
         self._budgets = np.array(list(self._problem.budgets.values()))
-        self._totals = total_budgets(self._problem, self._rounds)
-        self._spent_before = np.zeros(len(self._budgets))
-        self._reward, self._played = 0.0, 0
-        self._dry_at: int | None = None
-        self._curves: dict[str, list[float]] = {"reward": [], "spend": []}
-        self._marks = checkpoints(self._rounds)
-        # Plays in the latest two tenths of the run, up to running dry. The last column counts their rounds.
-        self._plays = np.zeros((2, len(self._problem.atoms) + 1))
-        self._seconds: dict[int, float] = {}
-        self._trace: list[Any] = []
-
-    def _spent(self) -> Any:
-        levels = np.array([container.level for container in self._floor.stock.values()])
-        return np.minimum(self._spent_before + (self._budgets - levels), self._totals)
-
-    def _new_period(self, start: int) -> None:
-        self._spent_before = self._spent()
-        for name, budget in self._problem.budgets.items():
-            self._floor.stock[name] = simpy.Container(self._env, init=budget)
-        self._floor.dry = False
-        self._session.agent.new_period(horizon=min(self._problem.horizon, self._rounds - start))
-        if hasattr(self._session, "new_period"):
-            self._session.new_period()
-
-    def _timed(self, turn: int, call: Any, *arguments: Any) -> Any:
-        if not self._run.timing or turn % (1 + self._rounds // _TIMED_ROUNDS):
-            return call(*arguments)
-        start = time.perf_counter()
-        result = call(*arguments)
-        self._seconds[turn] = self._seconds.get(turn, 0.0) + time.perf_counter() - start
-        return result
-
-    def _deliver(self, event: simpy.Event) -> None:
-        turn, id, feedback = event.value  # type: ignore[misc]
-        self._timed(turn, self._session.observe, id, feedback)
-
-    def _mark(self, rounds: int) -> None:
-        while len(self._curves["reward"]) < len(self._marks) and self._marks[len(self._curves["reward"])] <= rounds:
-            self._curves["reward"].append(self._reward)
-            shares = self._spent()[self._totals > 0] / self._totals[self._totals > 0]
-            self._curves["spend"].append(float(shares.max(initial=0.0)))
-
-    def _period(self, start: int, end: int) -> Generator[Any, Any, None]:
-        env, session, delay = self._env, self._session, self._run.experiment.delay
-        tenth = math.ceil(self._rounds / 10)
-        for turn in range(start, end):
-            offer = self._timed(turn, session.decide)
-            yield env.timeout(1)
-            outcome = session.clear(offer)
-            if self._floor.dry and self._dry_at is None:
-                self._dry_at = turn + 1
-            if outcome is None:
-                session.agent.cancel(offer.id)
-                return
-            reward, feedback = outcome
-            self._reward += reward
-            self._played += 1
-            if delay:
-                env.timeout(delay, (turn, offer.id, feedback)).callbacks.append(self._deliver)
-            else:
-                self._timed(turn, session.observe, offer.id, feedback)
-
-            decision = getattr(offer, "decision", offer)
-            if not self._floor.dry:
-                if self._plays[1, -1] >= tenth:
-                    self._plays[0], self._plays[1] = self._plays[1], 0.0
-                recent = self._plays[1]
-                recent[decision.indices] += 1
-                recent[-1] += 1
-            if self._run.trace:
-                self._trace.append([turn + 1, decision.probabilities, reward])
-            if turn + 1 >= self._marks[len(self._curves["reward"])]:
-                self._mark(turn + 1)
-
-    def _periods(self) -> Generator[Any, Any, None]:
-        for start in range(0, self._rounds, self._problem.horizon):
-            if start:
-                yield self._env.timeout(start - self._env.now)
-                self._new_period(start)
-            end = min(start + self._problem.horizon, self._rounds)
-            yield from self._period(start, end)
-            self._mark(end)
+        self._total_budgets = total_budgets(self._problem, self._rounds)
+        self._spent_in_earlier_periods = np.zeros(len(self._budgets))
+        self._reward = 0.0
+        self._rounds_played = 0
+        self._ran_dry: int | None = None
+        self._curves = Curves(self._rounds, self._total_budgets)
+        self._policy = LatePolicy(self._problem.atoms, self._rounds)
+        self._stopwatch = Stopwatch(self._rounds, running=run.timing)
+        self._trace: list[Step] | None = [] if run.trace else None
 
     def rehearse(self) -> None:
         """Play the first two rounds only."""
         self._env.run(self._env.process(self._period(0, min(2, self._problem.horizon))))
 
-    def play(self) -> dict[str, Any]:
-        """Play to the end, and return the run's record as plain data."""
+    def play(self) -> Record:
         self._env.run(self._env.process(self._periods()))
-        plays = self._plays.sum(axis=0)
-        record = {
-            "reward": self._reward,
-            "rounds_played": self._played,
-            "ran_dry": self._dry_at,
-            "consumed": self._spent().tolist(),
-            "totals": {name: float(value) for name, value in self._session.totals.items()},
-            "curves": self._curves,
-            "policy": {self._problem.atoms[at]: float(plays[at] / plays[-1]) for at in np.flatnonzero(plays[:-1])},
-        }
-        if self._run.timing:
-            record["agent_us_per_round"] = float(np.median(list(self._seconds.values()))) * 1e6
-        if self._run.trace:
-            record["trace"] = self._trace
-        return record
+        return Record(
+            reward=self._reward,
+            rounds_played=self._rounds_played,
+            ran_dry=self._ran_dry,
+            consumed=self._spent().tolist(),
+            totals={name: float(value) for name, value in self._session.totals.items()},
+            reward_curve=self._curves.reward,
+            spend_curve=self._curves.spend,
+            policy=self._policy.shares(),
+            agent_us_per_round=self._stopwatch.median_microseconds(),
+            trace=self._trace,
+        )
+
+    def _periods(self) -> ProcessGenerator:
+        for start in range(0, self._rounds, self._problem.horizon):
+            end = min(start + self._problem.horizon, self._rounds)
+            if start:
+                yield self._env.timeout(start - self._env.now)  # The last period may have stopped early.
+                self._begin_period(end - start)
+            yield from self._period(start, end)
+            self._curves.extend_to(end, self._reward, self._spent())
+
+    def _period(self, start: int, end: int) -> ProcessGenerator:
+        session = self._session
+        for turn in range(start, end):
+            choice = self._stopwatch.timed(turn, session.decide)
+            yield self._env.timeout(1)
+            outcome = session.clear(choice)
+            if self._venue.dry and self._ran_dry is None:
+                self._ran_dry = turn + 1
+            if outcome is None:
+                session.agent.cancel(choice.id)
+                return
+            reward, feedback = outcome
+            self._deliver(turn, choice.id, feedback)
+            self._note(turn, getattr(choice, "decision", choice), reward)  # An offer holds its decision.
+
+    def _deliver(self, turn: int, id: int, feedback: object) -> None:
+        def observe(_: simpy.Event | None = None) -> None:
+            self._stopwatch.timed(turn, self._session.observe, id, feedback)
+
+        if self._delay:
+            self._env.timeout(self._delay).callbacks.append(observe)
+        else:
+            observe()
+
+    def _note(self, turn: int, decision: Decision, reward: float) -> None:
+        self._reward += reward
+        self._rounds_played += 1
+        if not self._venue.dry:
+            self._policy.add(decision.indices)
+        if self._trace is not None:
+            self._trace.append(Step(turn + 1, decision.probabilities, reward))
+        if self._curves.is_due(turn + 1):
+            self._curves.extend_to(turn + 1, self._reward, self._spent())
+
+    def _begin_period(self, rounds: int) -> None:
+        self._spent_in_earlier_periods = self._spent()
+        self._venue.stock.update(self._full_stock())
+        self._venue.dry = False
+        self._session.agent.new_period(horizon=rounds)
+        if offers(self._session, HasPeriods):
+            self._session.new_period()
+
+    def _full_stock(self) -> dict[str, simpy.Container]:
+        return {name: simpy.Container(self._env, init=budget) for name, budget in self._problem.budgets.items()}
+
+    def _spent(self) -> Floats:
+        levels = np.array([container.level for container in self._venue.stock.values()])
+        spent: Floats = np.minimum(self._spent_in_earlier_periods + (self._budgets - levels), self._total_budgets)
+        return spent

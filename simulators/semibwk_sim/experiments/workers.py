@@ -13,7 +13,7 @@ import threading
 import uuid
 import warnings
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import Future, ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -23,11 +23,13 @@ import numpy as np
 
 import semibwk
 from semibwk import SemiBwKError, SemiBwKWarning
-from semibwk_sim.experiments.plan import Experiment, Run
+from semibwk.abilities import offers
+from semibwk_sim import ProcessMarket, Record
+from semibwk_sim.experiments.plan import AnyMarket, Experiment, Run
 from semibwk_sim.experiments.trial import Trial
-from semibwk_sim.markets import logbook
+from semibwk_sim.logs import LOADED, LoadedLogs
 
-Finished = Iterator[tuple[Run, dict[str, Any]]]
+Finished = Iterator[tuple[Run, Record]]
 FORK = sys.platform == "linux"
 """A forked worker inherits the plugins, the logs and the compiled code. Only on Linux is that safe."""
 _RESUME = "finished runs are kept if --out was given; add --resume to do the rest"
@@ -38,7 +40,7 @@ class Cargo:
     """What a worker needs besides the runs: the text of plugin files, and the parsed logs."""
 
     plugins: dict[str, bytes]
-    logs: dict[Any, Any]
+    logs: LoadedLogs
     id: str = field(default_factory=lambda: uuid.uuid4().hex)
 
 
@@ -47,7 +49,8 @@ class _Process:
 
     lock = threading.RLock()
     cargo = ""
-    market: tuple[str, Any] = ("", None)
+    market_key = ""
+    market: AnyMarket | None = None
 
 
 def unpack(cargo: Cargo) -> None:
@@ -61,21 +64,25 @@ def unpack(cargo: Cargo) -> None:
                 path = Path(folder, Path(name).name)
                 path.write_bytes(source)
                 semibwk.load_plugin(path, replace=True)
-        logbook.LOADED.clear()
-        logbook.LOADED.update(cargo.logs)
-        _Process.cargo, _Process.market = cargo.id, ("", None)
+        LOADED.clear()
+        LOADED.update(cargo.logs)
+        _Process.cargo = cargo.id
+        forget_market()
 
 
-def market_of(run: Run) -> Any:
+def market_of(run: Run) -> AnyMarket:
     """A market with `open` keeps each run's state in a session, and is shared. Any other is built for each run."""
     with _Process.lock:
-        if _Process.market[0] != run.market_key or not hasattr(_Process.market[1], "open"):
-            _Process.market = (run.market_key, run.experiment.market())
-        return _Process.market[1]
+        market = _Process.market
+        if _Process.market_key == run.market_key and offers(market, ProcessMarket):
+            return market
+        _Process.market = run.experiment.market()
+        _Process.market_key = run.market_key
+        return _Process.market
 
 
 def forget_market() -> None:
-    _Process.market = ("", None)
+    _Process.market = None
 
 
 @contextlib.contextmanager
@@ -89,7 +96,7 @@ def blaming(scenario: str) -> Iterator[None]:
         raise semibwk.PluginError(f"scenario {scenario!r} failed: {error!r}") from error
 
 
-def execute(run: Run, cargo: Cargo | None = None) -> dict[str, Any]:
+def execute(run: Run, cargo: Cargo | None = None) -> Record:
     if cargo is not None:
         unpack(cargo)
     with blaming(run.experiment.scenario):
@@ -147,7 +154,7 @@ def local(runs: Sequence[Run], cargo: Cargo, jobs: int) -> Iterator[Finished]:
     others = set(multiprocessing.active_children())
     pool = ProcessPoolExecutor(min(jobs, len(runs)), context, _start_worker, (None if FORK else cargo,))
 
-    def finished(futures: dict[Any, Run]) -> Finished:
+    def finished(futures: dict[Future[Record], Run]) -> Finished:
         failure = None
         for future in as_completed(futures):
             if isinstance(future.exception(), BrokenProcessPool):

@@ -1,6 +1,8 @@
 """What the user says about a log, one field for each command-line flag, and the limit on its size."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Annotated
 
 from semibwk import SemiBwKError
 
@@ -12,15 +14,24 @@ _MARKS = {"point": ".", ".": ".", "comma": ",", ",": ","}
 
 @dataclass(frozen=True)
 class LogFormat:
-    """How to read a log. Each field is the flag of the same name; what is left unset comes from the file."""
+    """How to read a log. Each field becomes a flag and a key of scenario files. What is unset comes from the file."""
 
-    column: tuple[str, ...] = ()
-    cpm: bool = False
-    encoding: str | None = None
-    separator: str | None = None
-    decimal: str | None = None
-    header: str | None = None
-    sheet: str | None = None
+    column: Annotated[
+        list[str] | dict[str, object] | None, "ROLE=NAME_OR_POSITION, where no header names a log's role."
+    ] = None
+    cpm: Annotated[bool, "The log's prices are per thousand impressions."] = False
+    encoding: Annotated[str | None, "The log's text encoding, such as cp1252."] = None
+    separator: Annotated[str | None, "The log's separator: comma, tab, semicolon, space, or a character."] = None
+    decimal: Annotated[str | None, "The log's decimal mark: point or comma."] = None
+    header: Annotated[int | str | None, "The line of the log's header, or none."] = None
+    sheet: Annotated[str | None, "The sheet of an xlsx log."] = None
+
+
+def given_columns(form: LogFormat) -> tuple[str, ...]:
+    """Each ROLE=NAME of --column. A scenario file may give them as a table."""
+    if isinstance(form.column, Mapping):
+        return tuple(f"{role}={name}" for role, name in form.column.items())
+    return tuple(form.column or ())
 
 
 def given_separator(form: LogFormat) -> str | None:
@@ -48,11 +59,11 @@ def given_header(form: LogFormat) -> int | None:
     """The line that --header names, or 0 for a file without a header."""
     if form.header is None:
         return None
-    text = form.header.strip().lower()
+    text = str(form.header).strip().lower()
     if text == "none":
         return 0
     if not (text.isdecimal() and len(text) < 5 and int(text) >= 1):
-        raise SemiBwKError(f"--header {form.header!r} is not a line: give its number, from 1 to 9999, or none")
+        raise SemiBwKError(f"--header {str(form.header)!r} is not a line: give its number, from 1 to 9999, or none")
     return int(text)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from semibwk_sim.logs._cells import is_missing
-from semibwk_sim.logs._format import LogFormat
+from semibwk_sim.logs._format import LogFormat, given_columns
 from semibwk_sim.logs._roles import Roles
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ def read_bidding_log(path: str, form: LogFormat) -> BiddingLog:
     """Read a buyer's log from a file, or from standard input if `path` is '-'. Raises only SemiBwKError."""
     from semibwk_sim.logs._table import read_table
 
-    table = read_table(path, form, Roles.parse(("price",), ("click", "value", "keyword"), form.column))
+    table = read_table(path, form, Roles.parse(("price",), ("click", "value", "keyword"), given_columns(form)))
     click = table.numbers.get("click")
     if click is not None:
         table.warn(np.isnan(click), "took an empty click as no click in {}")
@@ -73,7 +73,9 @@ def read_auction_log(path: str, form: LogFormat) -> AuctionLog:
     """Read a seller's log from a file, or from standard input if `path` is '-'. Raises only SemiBwKError."""
     from semibwk_sim.logs._table import read_table
 
-    table = read_table(path, form, Roles.parse(("auction", "bid"), ("bidder", "product", "channel"), form.column))
+    table = read_table(
+        path, form, Roles.parse(("auction", "bid"), ("bidder", "product", "channel"), given_columns(form))
+    )
     top, second = _best_two(table)
     product, products = _of_auction(table, "product")
     channel, channels = _of_auction(table, "channel")

@@ -4,7 +4,6 @@ Drawing is then one look-up, and the market's true means are exact sums over the
 """
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -12,7 +11,9 @@ from semibwk import Floats, SemiBwKError
 from semibwk_sim import checks
 
 QUANTILES = (np.arange(1024) + 0.5) / 1024
-_KEYS: dict[str, dict[str, Any]] = {
+TIDY_ERROR = 5e-4
+"""The most that `tidy` changes a price by, as a share of it."""
+_KEYS: dict[str, dict[str, object]] = {
     "beta": {"a": ..., "b": ..., "scale": 1.0},
     "uniform": {"low": 0.0, "high": ...},
     "lognormal": {"median": ..., "sigma": ...},
@@ -34,7 +35,7 @@ def clipped_normal(mean: float) -> Floats:
     return np.asarray(mean + ndtri(low + (high - low) * QUANTILES))
 
 
-def from_table(where: str, given: Any) -> Floats:
+def from_table(where: str, given: object) -> Floats:
     """Read a scenario file's `{distribution = "beta", a = 2, b = 5}`."""
     from scipy.special import ndtri
 
@@ -50,7 +51,8 @@ def from_table(where: str, given: Any) -> Floats:
     if kind == "beta":
         return beta(number("a", most=1e6), number("b", most=1e6)) * number("scale")
     if kind == "uniform":
-        return number("low", 0) + (number("high", number("low", 0)) - number("low", 0)) * QUANTILES
+        low = number("low", least=0)
+        return low + (number("high", least=low) - low) * QUANTILES
     if kind == "lognormal":
         return np.asarray(number("median") * np.exp(number("sigma", 0, 10) * ndtri(QUANTILES)))
     if not isinstance(keys["values"], list) or not keys["values"]:

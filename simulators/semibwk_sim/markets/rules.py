@@ -3,15 +3,23 @@
 A bid that equals the reserve, or the best rival bid, wins. Bidders do not react to reserves or to the rule.
 """
 
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from semibwk import Floats
 
 Rule = Literal["second-price", "first-price"]
-Weighted = tuple[Floats, Floats]
-"""Values, and the probability of each."""
+
+
+class Weighted(NamedTuple):
+    """Values, and the probability of each."""
+
+    values: Floats
+    chances: Floats
+
+    def times(self, factor: float) -> "Weighted":
+        return Weighted(self.values * factor, self.chances)
 
 
 def top_two(bids: Floats) -> tuple[Floats, Floats]:
@@ -41,7 +49,7 @@ def order_statistics(values: Floats, bidders: int) -> tuple[Weighted, Weighted]:
     below = np.linspace(0, 1, len(values) + 1)
     top = below**bidders
     second = top + bidders * below ** (bidders - 1) * (1 - below)
-    return (values, np.diff(top)), (values, np.diff(second))
+    return Weighted(values, np.diff(top)), Weighted(values, np.diff(second))
 
 
 def sum_up_to(keys: Floats, weights: Floats, grid: Floats) -> Floats:
@@ -57,9 +65,9 @@ def seller_means(top: Weighted, second: Weighted, reserves: Floats, rule: Rule) 
     """The expected revenue and units sold of one auction, for each reserve."""
     sold = _sum_from(*top, reserves)
     if rule == "first-price":
-        return _sum_from(top[0], top[0] * top[1], reserves), sold
+        return _sum_from(top.values, top.values * top.chances, reserves), sold
     contested = _sum_from(*second, reserves)
-    return _sum_from(second[0], second[0] * second[1], reserves) + reserves * (sold - contested), sold
+    return _sum_from(second.values, second.values * second.chances, reserves) + reserves * (sold - contested), sold
 
 
 def buyer_sums(rivals: Floats, values: Floats, gains: Floats, bids: Floats, rule: Rule) -> tuple[Floats, Floats]:

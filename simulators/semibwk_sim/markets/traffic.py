@@ -1,13 +1,15 @@
 """When auctions happen: the length of a run and its budget periods, drift, and the process that feeds a market."""
 
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal, NamedTuple, TypeVar
 
 import numpy as np
+from simpy import Environment
+from simpy.events import ProcessGenerator
 
 from semibwk import Floats, Ints, SemiBwKError
-from semibwk_sim import checks
+from semibwk_sim import Venue, checks
 
 DAY = 500
 JUMP = 1.5
@@ -16,7 +18,16 @@ Drift = Annotated[
     f"daily: traffic swings between 20% and 100% every {DAY} rounds. jump: prices rise by half at half time.",
 ]
 Period = Annotated[int | None, "Start the budget afresh after every so many auctions, and keep what was learned."]
-Lot = list[tuple[Any, ...]]
+Auction = TypeVar("Auction")
+_DRAWN_AT_ONCE = 16_384
+
+
+class Phase(NamedTuple):
+    """A part of a run with one level of prices."""
+
+    auctions: float
+    """What it adds to the average round's auctions, for each source."""
+    price_factor: float
 
 
 def period_rounds(period: int | None, auctions: int, rounds: int) -> int:
@@ -47,47 +58,51 @@ class Traffic:
     def _share(self, rounds: Ints) -> Floats:
         return 0.6 + 0.4 * np.sin(2 * np.pi * rounds / DAY)
 
-    def phases(self) -> list[tuple[float, float]]:
-        """For each price level: the auctions that it adds to the average round, and its factor on prices."""
+    def phases(self) -> list[Phase]:
         if self.drift == "jump":
             before = self.rounds // 2 / self.rounds
-            return [(self.auctions * before, 1.0), (self.auctions * (1 - before), JUMP)]
+            return [Phase(self.auctions * before, 1.0), Phase(self.auctions * (1 - before), JUMP)]
         if self.drift == "daily":
             days, rest = divmod(self.rounds, DAY)
-            return [(self.auctions * (0.6 * days * DAY + self._share(np.arange(rest)).sum()) / self.rounds, 1.0)]
-        return [(self.auctions, 1.0)]
+            full_rounds = 0.6 * days * DAY + self._share(np.arange(rest)).sum()
+            return [Phase(self.auctions * full_rounds / self.rounds, 1.0)]
+        return [Phase(self.auctions, 1.0)]
 
     def expected(self, horizon: int) -> float:
         """The auctions of one source in so many rounds."""
-        return horizon * sum(volume for volume, _ in self.phases())
+        return horizon * sum(phase.auctions for phase in self.phases())
 
-    def lots(self, rng: np.random.Generator, draw: Callable[..., tuple[Any, ...]]) -> Iterator[Lot]:
-        """One source's auctions, round by round. `draw(rng, factors)` gives columns, with a row for each factor."""
-        block = max(1, 16384 // (self.auctions * self.sources))
+    def stream(
+        self, rng: np.random.Generator, draw: Callable[[np.random.Generator, Floats], list[Auction]]
+    ) -> Iterator[list[Auction]]:
+        """One source's auctions, round by round. `draw` gives an auction for each factor on prices."""
+        block = max(1, _DRAWN_AT_ONCE // (self.auctions * self.sources))
         for start in range(0, self.rounds, block):
             rounds = np.arange(start, start + block)
             counts = np.full(block, self.auctions)
             if self.drift == "daily":
                 counts = rng.binomial(self.auctions, self._share(rounds))
-            factors = np.repeat(np.where(rounds >= self.rounds // 2, self.highest_factor, 1.0), counts)
-            rows = list(zip(*(column.tolist() for column in draw(rng, factors)), strict=True))
+            factors = np.where(rounds >= self.rounds // 2, self.highest_factor, 1.0)
+            auctions = draw(rng, np.repeat(factors, counts))
             at = 0
             for count in counts.tolist():
-                yield rows[at : at + count]
+                yield auctions[at : at + count]
                 at += count
 
 
-def arrivals(env: Any, lots: Iterator[Lot], book: Lot, moment: float) -> Generator[Any, Any, None]:
-    """The SimPy process of a channel or keyword: at its moment within each round, its auctions enter the book."""
+def _arrivals(
+    env: Environment, stream: Iterator[list[Auction]], arrived: list[Auction], moment: float
+) -> ProcessGenerator:
+    """The SimPy process of a channel or keyword. Its auctions arrive at its own moment within each round."""
     yield env.timeout(moment)
-    for lot in lots:
-        book += lot
+    for auctions in stream:
+        arrived += auctions
         yield env.timeout(1)
 
 
-def start_arrivals(floor: Any, streams: list[Iterator[Lot]]) -> Lot:
-    """Start a process for each stream of lots, and return the book that they share."""
-    book: Lot = []
-    for lots, moment in zip(streams, floor.rng.uniform(0.1, 0.9, len(streams)).tolist(), strict=True):
-        floor.env.process(arrivals(floor.env, lots, book, moment))
-    return book
+def start_arrivals(venue: Venue, streams: list[Iterator[list[Auction]]]) -> list[Auction]:
+    """Start a process for each stream, and return the list that they all add to. The session empties it."""
+    arrived: list[Auction] = []
+    for stream, moment in zip(streams, venue.rng.uniform(0.1, 0.9, len(streams)).tolist(), strict=True):
+        venue.env.process(_arrivals(venue.env, stream, arrived, moment))
+    return arrived

@@ -3,9 +3,8 @@
 import base64
 from collections.abc import Iterator, Mapping, Sequence
 from html import escape
-from typing import Any
 
-from semibwk_sim.experiments.summary import Outcome
+from semibwk_sim.experiments.summary import Outcome, Summary, Sweep
 from semibwk_sim.reports import plots, words
 
 _DETAILED_POINTS = 12
@@ -46,7 +45,7 @@ def _image(svg: str, description: str) -> str:
     )
 
 
-def _experiment(outcome: Outcome, summary: Mapping[str, Any]) -> Iterator[str]:
+def _experiment(outcome: Outcome, summary: Summary) -> Iterator[str]:
     yield _text("p", summary["description"])
     yield _table(words.results(summary), 1)
     yield _note(words.footnote(summary))
@@ -64,7 +63,7 @@ def _experiment(outcome: Outcome, summary: Mapping[str, Any]) -> Iterator[str]:
     yield f"<details><summary>Settings</summary>{_table((['setting', 'value'], settings), 2)}</details>"
 
 
-def _sweep(outcomes: Sequence[Outcome], document: Mapping[str, Any], figures: Mapping[str, str]) -> Iterator[str]:
+def _sweep(outcomes: Sequence[Outcome], document: Sweep, figures: Mapping[str, str]) -> Iterator[str]:
     points = document["points"]
     yield _text("p", "At the first point: " + points[0]["description"])
     for title, svg in figures.items():
@@ -80,8 +79,15 @@ def _sweep(outcomes: Sequence[Outcome], document: Mapping[str, Any], figures: Ma
         yield f"<details>{heading}{''.join(_experiment(outcome, point))}</details>"
 
 
-def render(title: str, outcomes: Sequence[Outcome], document: Mapping[str, Any], figures: Mapping[str, str]) -> str:
-    body = _sweep(outcomes, document, figures) if "points" in document else _experiment(outcomes[0], document)
+def of_experiment(title: str, outcome: Outcome, summary: Summary) -> str:
+    return _page(title, _experiment(outcome, summary))
+
+
+def of_sweep(title: str, outcomes: Sequence[Outcome], sweep: Sweep, figures: Mapping[str, str]) -> str:
+    return _page(title, _sweep(outcomes, sweep, figures))
+
+
+def _page(title: str, body: Iterator[str]) -> str:
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'

@@ -3,18 +3,20 @@
 import contextlib
 import io
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator, PercentFormatter
+from numpy.typing import ArrayLike
 
-from semibwk_sim.experiments.summary import Outcome, interval
+from semibwk_sim.experiments.summary import Outcome, Result, Summary, interval
 from semibwk_sim.reports import words
 
-Point = Mapping[str, Any]
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f7f7f", "#000000")
 _GUIDE: dict[str, Any] = {"color": "#555555", "linestyle": "--", "linewidth": 1}
 _STYLE: Any = {
@@ -40,17 +42,26 @@ class _Sheet:
     def __init__(self, panels: int, columns: int, height: float) -> None:
         rows = -(-panels // columns)
         self.figure = Figure(figsize=(9.6, rows * height + 0.5), layout="constrained")
-        self.axes: list[Any] = [self.figure.add_subplot(rows, columns, at + 1) for at in range(panels)]
-        self.legend: dict[tuple[int, str], Any] = {}
+        self.axes: list[Axes] = [self.figure.add_subplot(rows, columns, at + 1) for at in range(panels)]
+        self.legend: dict[tuple[int, str], Line2D] = {}
         self.svg = ""
 
-    def line(self, axes: Any, number: int, name: str, x: Any, y: Any, band: Any = None, **style: Any) -> None:
+    def line(
+        self,
+        axes: Axes,
+        number: int,
+        name: str,
+        x: ArrayLike,
+        y: ArrayLike,
+        band: ArrayLike | None = None,
+        **style: Any,
+    ) -> None:
         colour = _COLOURS[number % len(_COLOURS)]
         self.legend[number, name] = axes.plot(x, y, color=colour, linewidth=1.6, markersize=4, **style)[0]
         if band is not None:
             axes.fill_between(x, np.subtract(y, band), np.add(y, band), color=colour, alpha=0.18, linewidth=0)
 
-    def guide(self, axes: Any, name: str, x: Any, y: Any) -> None:
+    def guide(self, axes: Axes, name: str, x: ArrayLike, y: ArrayLike) -> None:
         self.legend[10**6, name] = axes.plot(x, y, **_GUIDE)[0]
 
 
@@ -70,7 +81,7 @@ def _sheet(panels: int, columns: int, height: float) -> Iterator[_Sheet]:
         sheet.svg = buffer.getvalue()[buffer.getvalue().index("<svg") :]
 
 
-def _number_axis(axes: Any, ticks: int = 5) -> None:
+def _number_axis(axes: Axes, ticks: int = 5) -> None:
     axes.xaxis.set_major_locator(MaxNLocator(ticks, steps=[1, 2, 5, 10]))
     axes.xaxis.set_major_formatter(_PLAIN)
 
@@ -87,9 +98,9 @@ def progress(outcome: Outcome) -> str:
     with _sheet(2, 2, 3.3) as sheet:
         regret, spend = sheet.axes
         for number, (name, records) in enumerate(outcome.records.items()):
-            for axes, kind in ((regret, "reward"), (spend, "spend")):
-                curves = np.array([[0.0, *record["curves"][kind]] for record in records])
-                curves = outcome.truth.bound * even - curves if axes is regret else curves
+            rewards = np.array([[0.0, *record.reward_curve] for record in records])
+            spends = np.array([[0.0, *record.spend_curve] for record in records])
+            for axes, curves in ((regret, outcome.truth.bound * even - rewards), (spend, spends)):
                 sheet.line(axes, number, name, rounds, curves.mean(axis=0), [interval(c) for c in curves.T.tolist()])
         sheet.guide(regret, "even pace", rounds, 0 * even)
         sheet.guide(spend, "even pace", rounds, even)
@@ -103,13 +114,13 @@ def progress(outcome: Outcome) -> str:
 
 
 def _along(
-    points: Sequence[Point],
+    points: Sequence[Summary],
     axis: str,
-    figure: Callable[[Point, Point], tuple[float, float]],
-    finish: Callable[..., None],
+    figure: Callable[[Summary, Result], tuple[float, float]],
+    finish: Callable[[_Sheet, Axes, list[float]], None],
 ) -> str:
     """A line for each learner along one key of a sweep, with a panel for each combination of the other keys."""
-    panels: dict[str, list[Point]] = {}
+    panels: dict[str, list[Summary]] = {}
     for point in points:
         others = {key: value for key, value in point["point"].items() if key != axis}
         title = ", ".join(str(v) if isinstance(v, str) else f"{k} = {v}" for k, v in others.items())
@@ -135,17 +146,17 @@ def _along(
     return sheet.svg
 
 
-def sweep(points: Sequence[Point], axis: str) -> str:
+def sweep(points: Sequence[Summary], axis: str) -> str:
     """Each learner's share of the bound, with 95% intervals, on one scale for all panels."""
 
-    def figure(point: Point, result: Point) -> tuple[float, float]:
+    def figure(point: Summary, result: Result) -> tuple[float, float]:
         bound = point["lp_bound"] or np.nan
         return result["reward"] / bound, result["reward_ci95"] / bound
 
     shares = [1.0, *(result["share_of_bound"] or 0.0 for point in points for result in point["results"])]
     margin = max(0.01, (max(shares) - min(shares)) / 12)
 
-    def finish(sheet: _Sheet, axes: Any, x: list[float]) -> None:
+    def finish(sheet: _Sheet, axes: Axes, x: list[float]) -> None:
         axes.set_ylim(min(shares) - margin, max(shares) + margin)
         sheet.guide(axes, "LP bound", x, np.ones(len(x)))
         axes.yaxis.set_major_formatter(PercentFormatter(1))
@@ -153,12 +164,14 @@ def sweep(points: Sequence[Point], axis: str) -> str:
     return _along(points, axis, figure, finish)
 
 
-def step_times(points: Sequence[Point]) -> str:
+def step_times(points: Sequence[Summary]) -> str:
     """The median time of a step against the number of atoms."""
 
-    def finish(sheet: _Sheet, axes: Any, x: list[float]) -> None:
+    def finish(sheet: _Sheet, axes: Axes, x: list[float]) -> None:
         axes.set(ylabel="microseconds a step", xlabel="atoms", ylim=(0, None))
         axes.yaxis.set_major_formatter(_PLAIN)
 
-    relabelled = [{**point, "point": {key: point["point"][key] for key in ("matroid", "n")}} for point in points]
+    relabelled: list[Summary] = [
+        {**one, "point": {key: one["point"][key] for key in ("matroid", "n")}} for one in points
+    ]
     return _along(relabelled, "n", lambda _, result: (result["agent_us_per_round"], 0.0), finish)

@@ -2,14 +2,13 @@
 
 import sys
 import textwrap
-from collections.abc import Mapping
-from typing import Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from semibwk_sim.experiments.summary import Summary, Sweep
 from semibwk_sim.reports import words
 
 WIDTH = 80
@@ -39,16 +38,17 @@ def table(content: words.Table, text_columns: int, *, space_after: bool = True) 
     print("", *(line.rstrip() for line in captured.get().splitlines()), sep="\n", end="\n\n" if space_after else "\n")
 
 
-def show(document: Mapping[str, Any]) -> None:
-    if "points" in document:
-        say("At the first point: " + document["points"][0]["description"])
-        table(words.sweep(document["points"]), len(document["sweep"]))
-        say("Each figure is the mean reward as a share of that point's LP bound.")
-        return
-    say(document["description"])
-    table(words.results(document), 1)
-    say(words.footnote(document))
-    headings, rows = words.policy(document)
+def show_sweep(sweep: Sweep) -> None:
+    say("At the first point: " + sweep["points"][0]["description"])
+    table(words.sweep(sweep["points"]), len(sweep["sweep"]))
+    say("Each figure is the mean reward as a share of that point's LP bound.")
+
+
+def show_experiment(summary: Summary) -> None:
+    say(summary["description"])
+    table(words.results(summary), 1)
+    say(words.footnote(summary))
+    headings, rows = words.policy(summary)
     if rows:
         table((headings, rows[:_POLICY_ROWS]), 3)
         more = f" Another {len(rows) - _POLICY_ROWS:,} rows are in --json." if len(rows) > _POLICY_ROWS else ""

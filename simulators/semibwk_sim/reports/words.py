@@ -3,7 +3,8 @@
 import math
 import re
 from collections.abc import Mapping, Sequence
-from typing import Any
+
+from semibwk_sim.experiments.summary import Summary
 
 Table = tuple[list[str], list[list[str]]]
 """Headings and rows."""
@@ -24,7 +25,7 @@ def share(value: float | None) -> str:
     return "-" if value is None else f"{value:.1%}"
 
 
-def results(summary: Mapping[str, Any]) -> Table:
+def results(summary: Summary) -> Table:
     budgets, runs = summary["budgets"], summary["settings"]["runs"]
     timed = "agent_us_per_round" in summary["results"][0]
     rows = []
@@ -45,7 +46,7 @@ def results(summary: Mapping[str, Any]) -> Table:
     return ["learner", "reward", "of bound", "budget used", "ran dry", *(["µs"] if timed else [])], rows
 
 
-def footnote(summary: Mapping[str, Any]) -> str:
+def footnote(summary: Summary) -> str:
     runs = summary["settings"]["runs"]
     averaged = f"Means of {runs} runs, ± their 95% interval." if runs > 1 else "One run."
     return f"LP bound: {figure(summary['lp_bound'])}. {averaged}"
@@ -57,11 +58,11 @@ def split(atom: str) -> tuple[str, str]:
     return (group, choice) if at else (atom, "")
 
 
-def _natural(name: str) -> list[Any]:
+def _natural(name: str) -> list[str | tuple[int, str]]:
     return [(len(part), part) if at % 2 else part for at, part in enumerate(re.split(r"(\d+)", name))]
 
 
-def policy(summary: Mapping[str, Any], learners: Sequence[int] = (0,)) -> Table:
+def policy(summary: Summary, learners: Sequence[int] = (0,)) -> Table:
     """For each group, the commonest choices of some learners and of the optimum."""
     columns = [summary["results"][at]["policy"] for at in learners] + [summary["optimal_policy"]]
     groups: dict[str, list[list[str]]] = {}
@@ -75,17 +76,17 @@ def policy(summary: Mapping[str, Any], learners: Sequence[int] = (0,)) -> Table:
     return ["policy", *(f"{summary['results'][at]['learner']}, late in the run" for at in learners), "optimal"], rows
 
 
-def label(point: Mapping[str, Any]) -> str:
+def label(point: Mapping[str, object]) -> str:
     return ", ".join(f"{key} = {value}" for key, value in point.items())
 
 
-def names(points: Sequence[Mapping[str, Any]]) -> list[str]:
+def names(points: Sequence[Summary]) -> list[str]:
     """A name for each learner that holds at all points, also where a sweep changes its options."""
     spellings = [[point["results"][at]["learner"] for point in points] for at in range(len(points[0]["results"]))]
     return [each[0] if len(set(each)) == 1 else each[0].partition(":")[0] for each in spellings]
 
 
-def sweep(points: Sequence[Mapping[str, Any]]) -> Table:
+def sweep(points: Sequence[Summary]) -> Table:
     """Each learner's share of the bound at each point."""
     rows = [
         [*map(str, point["point"].values()), *(share(result["share_of_bound"]) for result in point["results"])]

@@ -1,7 +1,6 @@
 """Turns a bidding log into a market: its rounds, keywords, reward and grid of bids."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -9,8 +8,10 @@ from semibwk import Floats, Ints, SemiBwKError
 from semibwk_sim import checks
 from semibwk_sim.checks import counted
 from semibwk_sim.logs import BiddingLog
-from semibwk_sim.markets import distributions, logbook, rules
-from semibwk_sim.markets.buying import BuyerMarket, Replay
+from semibwk_sim.markets import distributions, rules
+from semibwk_sim.markets.buyer.market import BuyerMarket
+from semibwk_sim.markets.buyer.sources import Replay
+from semibwk_sim.markets.log_options import describe_columns
 from semibwk_sim.markets.traffic import period_rounds
 
 _BIDS = 24
@@ -36,11 +37,8 @@ def replay_market(
     periods = -(-rounds // horizon)
     budget = budget or float(f"{log.price.sum() / 8 / periods:.2g}") or 1.0
 
-    objective = objective or ("value" if log.value is not None else "wins" if log.click is None else "clicks")
-    gain = {"wins": np.ones(rows), "clicks": log.click}.get(objective, log.value)
-    if gain is None:
-        role = "click" if objective == "clicks" else "value"
-        raise SemiBwKError(f"the objective {objective} needs a {role} column: name it with --column {role}=NAME")
+    objective = objective or _default_objective(log)
+    gain = _gains(log, objective)
     value = np.ones(rows) if log.value is None else log.value
     keyword, names, note = _pooled(log)
     if isinstance(bids, list):
@@ -52,23 +50,47 @@ def replay_market(
 
     round_of = np.repeat(np.arange(rounds), np.diff(edges))
     busiest = {name: int(np.bincount(round_of[keyword == code]).max()) for code, name in enumerate(names)}
-    arguments: dict[str, Any] = {"budget": budget, "horizon": horizon, "auctions_per_round": busiest}
-    arguments["max_reward"] = float(gain.max())
-    if log.value is not None:
-        arguments |= {"max_value": float(value.max()), "reward_is_value": objective == "value"}
     every = f" every {counted(period or 0, 'auction')}" if periods > 1 else ""
     description = (
         f"A buyer replays {counted(rows, f'{rule} auction')} in {counted(rounds, 'round')}, with a budget of "
         f"{budget:,.10g}{every}, and picks from {counted(len(grid), 'bid')}"
         f"{'' if log.value is None else ' (multiples of the value)'}"
         f"{f' for each of {len(names)} keywords' if len(names) > 1 else ''}. "
-        f"The reward is {objective}. {logbook.roles(log.columns)}{note}"
+        f"The reward is {objective}. {describe_columns(log.columns)}{note}"
     )
-    source = Replay(keyword, log.price, value, np.zeros(rows) if log.click is None else log.click, gain, edges)
-    totals = ("auctions", "wins", "clicks") + (() if log.value is None else ("value",))
-    about = {"rows": log.rows, "auctions": rows, "columns": log.columns}
-    grids = dict.fromkeys(names, grid)
-    return BuyerMarket(description, source, grids, rounds, rule, objective == "surplus", arguments, totals, about)
+    click = np.zeros(rows) if log.click is None else log.click
+    return BuyerMarket(
+        description=description,
+        source=Replay(keyword, log.price, value, click, gain, edges),
+        rounds=rounds,
+        surplus=objective == "surplus",
+        counted=("auctions", "wins", "clicks") + (() if log.value is None else ("value",)),
+        log={"rows": log.rows, "auctions": rows, "columns": log.columns},
+        bids=dict.fromkeys(names, grid),
+        budget=budget,
+        horizon=horizon,
+        rule=rule,
+        auctions_per_round=busiest,
+        max_reward=float(gain.max()),
+        max_value=None if log.value is None else float(value.max()),
+        reward_is_value=objective == "value",
+    )
+
+
+def _default_objective(log: BiddingLog) -> str:
+    if log.value is not None:
+        return "value"
+    return "wins" if log.click is None else "clicks"
+
+
+def _gains(log: BiddingLog, objective: str) -> Floats:
+    """What winning each auction brings."""
+    if objective == "wins":
+        return np.ones(len(log.price))
+    role, gains = ("click", log.click) if objective == "clicks" else ("value", log.value)
+    if gains is None:
+        raise SemiBwKError(f"the objective {objective} needs a {role} column: name it with --column {role}=NAME")
+    return gains
 
 
 def _edges(rows: int, rounds: int | None, each: int | None, period: int | None) -> Ints:
@@ -111,4 +133,4 @@ def _grid(prices: Floats, values: Floats, budget: float, count: int, rule: rules
     spent = prices[order].cumsum() if rule == "second-price" else needed * values[order].cumsum()
     budget = min(budget, spent[-1])
     low, high = needed[np.minimum(spent.searchsorted([budget / _SPAN, budget * _SPAN]), len(needed) - 1)]
-    return distributions.tidy(np.geomspace(low, high, count) * (1 + 5e-4))
+    return distributions.tidy(np.geomspace(low, high, count) * (1 + distributions.TIDY_ERROR))

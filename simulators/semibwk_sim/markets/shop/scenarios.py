@@ -1,110 +1,67 @@
-"""The paper's other two applications. In each round one buyer comes, with a valuation for every product."""
+"""Builds the shop's market from options."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Literal
 
 import numpy as np
 
 import semibwk
-from semibwk import Floats, Ints, Matrix, Problem, SemiBwKError
+from semibwk import Floats, Ints, Problem, SemiBwKError
 from semibwk_sim import checks
 from semibwk_sim.checks import counted
 from semibwk_sim.markets import distributions
+from semibwk_sim.markets.shop.market import Shop, Unsold
 
 Matroid = Annotated[Literal["uniform", "partition"], "uniform: any k atoms. partition: one from each group."]
 Supply = Annotated[float | None, "Units of each product. Default: half the rounds."]
 Correlation = Annotated[float, "The correlation of a buyer's valuations, from 0 to 1 (a Gaussian copula)."]
 Modified = Annotated[bool, "The paper's modified instance, in which no sale uses stock too."]
-_WASTE = 0.3
-
-
-@dataclass(frozen=True)
-class Shop:
-    """Each atom offers a product at a price, and sells one unit if the valuation is above the price."""
-
-    description: str
-    problem: Problem
-    valuations: Floats
-    """Sorted tables of equally likely values, one row for each product or one for all."""
-    product: Ints
-    price: Floats
-    uses: Matrix
-    """Dense or CSC: what one unit of each atom's product takes from each resource."""
-    correlation: float
-    unsold: Literal["nothing", "valuation", "waste"]
-    """What an offer that does not sell brings: nothing; the valuation as reward and as use; or a fixed use."""
-
-    def _outcome(self, valuation: Floats, price: Floats) -> tuple[Floats, Floats]:
-        sold = valuation > price
-        if self.unsold == "valuation":
-            return np.where(sold, price, valuation), np.where(sold, 1.0, valuation)
-        return sold * price, np.where(sold, 1.0, _WASTE if self.unsold == "waste" else 0.0)
-
-    def _table(self, product: Any) -> Any:
-        return product % len(self.valuations)
-
-    def means(self) -> tuple[Floats, Matrix]:
-        pairs = zip(self._table(self.product), self.price, strict=True)
-        rewards, units = np.array([np.mean(self._outcome(self.valuations[at], p), axis=1) for at, p in pairs]).T
-        return rewards, self._consumption(units)
-
-    def draw(self, rng: np.random.Generator) -> tuple[Floats, Matrix]:
-        products, size = self.product[-1] + 1, self.valuations.shape[1]
-        if self.correlation:
-            from scipy.special import ndtr
-
-            noise = rng.standard_normal(products + 1)
-            ranks = ndtr(self.correlation**0.5 * noise[0] + (1 - self.correlation) ** 0.5 * noise[1:]) * (1 - 1e-12)
-        else:
-            ranks = rng.random(products)
-        valuation = self.valuations[self._table(self.product), (ranks * size).astype(np.int64)[self.product]]
-        rewards, units = self._outcome(valuation, self.price)
-        return rewards, self._consumption(units)
-
-    def _consumption(self, units: Floats) -> Matrix:
-        if isinstance(self.uses, np.ndarray):
-            return self.uses * units
-        consumption = self.uses.copy()
-        consumption.data *= np.repeat(units, np.diff(consumption.indptr))
-        return consumption
+_MOST_DENSE_ENTRIES = 20_000
 
 
 def _shop(
+    *,
     what: str,
-    atoms: dict[str, Sequence[str]],
+    groups: Mapping[str, Sequence[str]],
     rounds: int | None,
     matroid: str,
     k: int,
     supply: float | None,
     needs: dict[str, Ints],
     ladders: semibwk.Ladders | None = None,
-    **parts: Any,
+    valuations: Floats,
+    product: Ints,
+    price: Floats,
+    correlation: float,
+    unsold: Unsold,
 ) -> Shop:
-    """`atoms` are the partition's groups. `needs` lists the atoms that use each resource."""
+    """`groups` has the atoms of the partition, and `needs` the atoms that use each resource."""
     from scipy import sparse
 
     rounds = rounds or checks.DEFAULT_ROUNDS
     supply = rounds / 2 if supply is None else checks.number("supply", supply)
-    checks.number("correlation", parts["correlation"], 0, 1)
-    names = [atom for group in atoms.values() for atom in group]
+    checks.number("correlation", correlation, 0, 1)
+    names = [atom for group in groups.values() for atom in group]
     if matroid == "uniform":
         polytope = semibwk.polytope("uniform", atoms=names, k=k)
     else:
-        polytope = semibwk.polytope("partition", groups=atoms)
-    most = {resource: {names[atom]: 1.0 for atom in users} for resource, users in needs.items()}
-    rewards = dict(zip(names, parts["price"].tolist(), strict=True))
-    problem = Problem(polytope, dict.fromkeys(needs, supply), rounds, rewards, most, ladders=ladders)
-    starts = np.append(0, np.cumsum([len(users) for users in needs.values()]))
-    uses = sparse.csr_array(
-        (np.ones(starts[-1]), np.concatenate(list(needs.values())), starts), (len(needs), len(names))
+        polytope = semibwk.polytope("partition", groups=groups)
+    problem = Problem(
+        polytope,
+        budgets=dict.fromkeys(needs, supply),
+        horizon=rounds,
+        max_reward=dict(zip(names, price.tolist(), strict=True)),
+        max_consumption={resource: {names[atom]: 1.0 for atom in users} for resource, users in needs.items()},
+        ladders=ladders,
     )
+    uses = sparse.csc_array(problem.max_consumption, copy=True)
+    if len(needs) * len(names) <= _MOST_DENSE_ENTRIES:
+        uses = uses.toarray(order="C")
     description = (
         f"A shop offers {what} to a buyer in each of {counted(rounds, 'round')}, with {supply:,.10g} units "
         f"of each of {counted(len(needs), 'resource')}. The reward is revenue."
     )
-    small = len(needs) * len(names) <= 20_000
-    return Shop(description, problem, uses=uses.toarray() if small else uses.tocsc(), **parts)
+    return Shop(description, problem, valuations, product, price, uses, correlation, unsold)
 
 
 def pricing(
@@ -142,17 +99,18 @@ def pricing(
     # In the modified instance an offer uses stock whether it sells or not, which no ladder of prices does.
     price_of = {name: dict(zip(atoms, grid, strict=True)) for name, atoms in groups.items()}
     ladders = None if modified else semibwk.Ladders("reserve", price_of)
+    what = f"each of {counted(products, 'product')} at one of {counted(len(grid), 'price')}"
+    if matroid == "uniform":
+        what = f"any {k:,} of {counted(len(product), 'pair')} of product and price"
     return _shop(
-        f"any {k:,} of {counted(len(product), 'pair')} of product and price"
-        if matroid == "uniform"
-        else f"each of {counted(products, 'product')} at one of {counted(len(grid), 'price')}",
-        groups,
-        rounds,
-        matroid,
-        k,
-        supply,
-        needs,
-        ladders,
+        what=what,
+        groups=groups,
+        rounds=rounds,
+        matroid=matroid,
+        k=k,
+        supply=supply,
+        needs=needs,
+        ladders=ladders,
         valuations=np.array([distributions.clipped_normal(mean) for mean in rng.random(products)]),
         product=product,
         price=np.tile(grid, products),
@@ -180,16 +138,17 @@ def assortment(
     checks.whole("products", products, 1, 100_000)
     names = [f"product {at + 1}" for at in range(products)]
     shelves = np.array_split(np.arange(products), checks.whole("k", k, 1, products))
+    what = f"one from each of {counted(k, 'group')} of its {counted(products, 'product')}"
+    if matroid == "uniform":
+        what = f"any {k:,} of {counted(products, 'product')}"
     return _shop(
-        f"any {k:,} of {counted(products, 'product')}"
-        if matroid == "uniform"
-        else f"one from each of {counted(k, 'group')} of its {counted(products, 'product')}",
-        {f"shelf {number + 1}": [names[at] for at in shelf] for number, shelf in enumerate(shelves)},
-        rounds,
-        matroid,
-        k,
-        supply,
-        {name: np.array([at]) for at, name in enumerate(names)},
+        what=what,
+        groups={f"shelf {number + 1}": [names[at] for at in shelf] for number, shelf in enumerate(shelves)},
+        rounds=rounds,
+        matroid=matroid,
+        k=k,
+        supply=supply,
+        needs={name: np.array([at]) for at, name in enumerate(names)},
         valuations=distributions.QUANTILES[None, :],
         product=np.arange(products),
         price=rng.random(products),

@@ -1,28 +1,36 @@
 """Builds the buyer's market from options: at random, from a scenario file's keywords, or from a log."""
 
 import dataclasses
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 
 from semibwk import SemiBwKError
 from semibwk_sim import checks
 from semibwk_sim.checks import counted
-from semibwk_sim.logs import read_bidding_log
-from semibwk_sim.markets import distributions, logbook, rules
-from semibwk_sim.markets.buying import BuyerMarket, Keyword, Simulated
-from semibwk_sim.markets.replay import replay_market
+from semibwk_sim.logs import LogFile, read_bidding_log
+from semibwk_sim.markets import distributions, rules
+from semibwk_sim.markets.buyer.from_log import replay_market
+from semibwk_sim.markets.buyer.market import BuyerMarket
+from semibwk_sim.markets.buyer.sources import Keyword, Simulated
+from semibwk_sim.markets.log_options import refuse_with_log, takes_a_log
 from semibwk_sim.markets.traffic import Drift, Period, Traffic, period_rounds
 
 Grid = int | list[float]
 _MOST_KEYWORDS = 20_000
-_Keywords = dict[str, tuple[Keyword, list[float]]]
 
 
+class _Entry(NamedTuple):
+    name: str
+    keyword: Keyword
+    bids: list[float]
+
+
+@takes_a_log
 def bidding(
     rounds: int | None,
     rng: np.random.Generator,
-    keywords: Annotated[int | dict[str, Any] | None, "Keywords, each with its own prices. Default: 10."] = None,
+    keywords: Annotated[int | dict[str, object] | None, "Keywords, each with its own prices. Default: 10."] = None,
     bids: Annotated[Grid | None, "Bids to choose from: a count, or a list such as 0.2,0.4. Default: 10."] = None,
     budget: Annotated[float | None, "Money to spend, in each period. Default: an eighth of all prices."] = None,
     objective: Annotated[
@@ -33,14 +41,7 @@ def bidding(
     click_rates: Annotated[list[float] | None, "The lowest and highest click rate. Default: 0.05,0.5."] = None,
     drift: Drift = "none",
     period: Period = None,
-    log: logbook.Path = None,
-    column: logbook.Column = None,
-    cpm: logbook.Cpm = False,
-    encoding: logbook.Encoding = None,
-    separator: logbook.Separator = None,
-    decimal: logbook.Decimal = None,
-    header: logbook.Header = None,
-    sheet: logbook.Sheet = None,
+    log: LogFile | None = None,
 ) -> BuyerMarket:
     """Buyer: a bid for each keyword, with one money budget.
 
@@ -49,44 +50,53 @@ def bidding(
       semibwk-sim bidding --rule first-price --objective surplus
       semibwk-sim bidding --log auctions.csv --budget 300000
     """
-    form = logbook.log_format(
-        log, column, cpm, header, encoding=encoding, separator=separator, decimal=decimal, sheet=sheet
-    )
     if budget is not None:
         checks.number("budget", budget)
     if isinstance(bids, int):
         checks.whole("bids", bids, 1, 10_000)
     if log is not None:
-        logbook.refuse_with_log(keywords=keywords, click_rates=click_rates, drift=drift)
-        record = logbook.load(read_bidding_log, log, form)
-        return replay_market(record, rounds, auctions_per_round, period, budget, bids, objective, rule)
+        refuse_with_log(keywords=keywords, click_rates=click_rates, drift=drift)
+        return replay_market(
+            log.load(read_bidding_log), rounds, auctions_per_round, period, budget, bids, objective, rule
+        )
 
-    objective, grid = objective or "clicks", 10 if bids is None else bids
+    objective = objective or "clicks"
+    grid = 10 if bids is None else bids
     if isinstance(keywords, dict):
         if click_rates is not None:
             raise SemiBwKError("named keywords have click rates of their own: leave out click_rates")
-        named = _named(keywords, grid, objective)
+        entries = _named(keywords, grid, objective)
     else:
-        named = _random(rng, 10 if keywords is None else keywords, grid, click_rates or [0.05, 0.5])
+        entries = _random(rng, 10 if keywords is None else keywords, grid, click_rates or [0.05, 0.5])
     if objective == "wins":
         raise SemiBwKError("the objective wins is for logs: use clicks, value or surplus")
-    members = [dataclasses.replace(one, click_value=1.0) if objective == "clicks" else one for one, _ in named.values()]
+    members = [entry.keyword for entry in entries]
+    if objective == "clicks":
+        members = [dataclasses.replace(keyword, click_value=1.0) for keyword in members]
+
     each = 1 if auctions_per_round is None else auctions_per_round
     traffic = Traffic(rounds or checks.DEFAULT_ROUNDS, each, len(members), drift)
     horizon = period_rounds(period, each * len(members), traffic.rounds)
     if budget is None:
-        budget = float(f"{sum(one.prices.mean() for one in members) * traffic.expected(horizon) / 8:.2g}") or 1.0
-    grids = {name: prices for name, (_, prices) in named.items()}
+        all_prices = sum(keyword.prices.mean() for keyword in members) * traffic.expected(horizon)
+        budget = float(f"{all_prices / 8:.2g}") or 1.0
     every = f" every {counted(horizon, 'round')}" if horizon < traffic.rounds else ""
-    description = (
-        f"A buyer picks from {counted(max(map(len, grids.values())), 'bid')} for each of "
-        f"{counted(len(grids), 'keyword')} in {rule} auctions, with a budget of {budget:,.10g}{every}, "
-        f"for {counted(traffic.rounds, 'round')}. The reward is {objective}."
+    return BuyerMarket(
+        description=(
+            f"A buyer picks from {counted(max(len(entry.bids) for entry in entries), 'bid')} for each of "
+            f"{counted(len(entries), 'keyword')} in {rule} auctions, with a budget of {budget:,.10g}{every}, "
+            f"for {counted(traffic.rounds, 'round')}. The reward is {objective}."
+        ),
+        source=Simulated(members, traffic),
+        rounds=traffic.rounds,
+        surplus=objective == "surplus",
+        bids={entry.name: entry.bids for entry in entries},
+        budget=budget,
+        horizon=horizon,
+        rule=rule,
+        auctions_per_round=each,
+        max_reward={entry.name: keyword.click_value for entry, keyword in zip(entries, members, strict=True)},
     )
-    most = {name: one.click_value for name, one in zip(grids, members, strict=True)}
-    arguments = {"budget": budget, "horizon": horizon, "auctions_per_round": each, "max_reward": most}
-    source = Simulated(members, traffic)
-    return BuyerMarket(description, source, grids, traffic.rounds, rule, objective == "surplus", arguments)
 
 
 def _grid(bids: Grid, highest: float) -> list[float]:
@@ -95,25 +105,26 @@ def _grid(bids: Grid, highest: float) -> list[float]:
     return distributions.listed("bids", bids)
 
 
-def _random(rng: np.random.Generator, count: int, bids: Grid, click_rates: list[float]) -> _Keywords:
+def _random(rng: np.random.Generator, count: int, bids: Grid, click_rates: list[float]) -> list[_Entry]:
     checks.whole("keywords", count, 1, _MOST_KEYWORDS)
     grid = _grid(bids, 1.0)
     checks.atom_count(count * len(grid), "keywords or bids")
     rates = [checks.number("a click rate", rate, most=1) for rate in click_rates]
     if len(rates) > 2:
         raise SemiBwKError("click rates are a range: give the lowest and the highest, as in 0.001,0.01")
-    keywords = {}
+    entries = []
     for number in range(count):
         prices = distributions.beta(rng.uniform(1.5, 4), rng.uniform(2, 6))
         rate = rng.uniform(min(rates), max(rates))
         # An impression is worth 0.6 to 1.2 on average, more than most prices, so the budget binds for surplus too.
-        keywords[f"keyword {number + 1}"] = (Keyword(number, prices, rate, rng.uniform(0.6, 1.2) / rate), grid)
-    return keywords
+        keyword = Keyword(number, prices, rate, click_value=rng.uniform(0.6, 1.2) / rate)
+        entries.append(_Entry(f"keyword {number + 1}", keyword, grid))
+    return entries
 
 
-def _named(keywords: dict[str, Any], bids: Grid, objective: str) -> _Keywords:
+def _named(keywords: dict[str, object], bids: Grid, objective: str) -> list[_Entry]:
     checks.whole("the number of keywords", len(keywords), 1, _MOST_KEYWORDS)
-    named = {}
+    entries = []
     for number, (name, given) in enumerate(keywords.items()):
         where = f"keywords.{name}"
         value = 1.0 if objective == "clicks" else ...
@@ -123,6 +134,6 @@ def _named(keywords: dict[str, Any], bids: Grid, objective: str) -> _Keywords:
         prices = distributions.from_table(f"{where}.prices", keys["prices"])
         rate = checks.number(f"{where}.click_rate", keys["click_rate"], 0, 1)
         keyword = Keyword(number, prices, rate, checks.number(f"{where}.click_value", keys["click_value"]))
-        named[name] = (keyword, _grid(keys["bids"], float(np.quantile(prices, 0.99))))
-    checks.atom_count(sum(len(grid) for _, grid in named.values()), "keywords or bids")
-    return named
+        entries.append(_Entry(name, keyword, _grid(keys["bids"], float(np.quantile(prices, 0.99)))))
+    checks.atom_count(sum(len(entry.bids) for entry in entries), "keywords or bids")
+    return entries

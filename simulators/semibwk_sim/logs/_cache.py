@@ -1,0 +1,37 @@
+"""The logs that this process has read. Each is read once, and travels to workers in parsed form."""
+
+import warnings
+from collections.abc import Callable
+from typing import NamedTuple, TypeVar, cast
+
+from semibwk import SemiBwKWarning
+from semibwk_sim.logs._format import LogFormat
+from semibwk_sim.logs._logs import AuctionLog, BiddingLog
+
+Log = TypeVar("Log", AuctionLog, BiddingLog)
+
+
+class LogKey(NamedTuple):
+    reader: str
+    path: str
+    form: str
+
+
+LoadedLogs = dict[LogKey, AuctionLog | BiddingLog]
+LOADED: LoadedLogs = {}
+
+
+class LogFile(NamedTuple):
+    """A log that the user named."""
+
+    path: str
+    form: LogFormat
+
+    def load(self, reader: Callable[[str, LogFormat], Log]) -> Log:
+        """Read it and give its warnings, unless that was done before."""
+        key = LogKey(reader.__name__, self.path, repr(self.form))
+        if key not in LOADED:
+            LOADED[key] = reader(self.path, self.form)
+            for message in LOADED[key].warnings:
+                warnings.warn(message, SemiBwKWarning, stacklevel=2)
+        return cast(Log, LOADED[key])

@@ -1,0 +1,159 @@
+"""The seller's market: channels hold auctions for products from one inventory."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from semibwk import Floats, Problem
+from semibwk.adtech import Offer, Seller
+from semibwk_sim import Venue
+from semibwk_sim.markets import bound, rules
+from semibwk_sim.markets.bound import Means
+from semibwk_sim.markets.seller.channels import Channel, Listing
+from semibwk_sim.markets.traffic import Phase, Traffic, start_arrivals
+
+Sales = list[tuple[int, float]]
+"""(listing, price) for each unit."""
+SalesByListing = dict[str, tuple[int, float]]
+"""{listing: (units, revenue)}, as `Seller.observe` takes them."""
+
+
+@dataclass(frozen=True)
+class SellerMarket:
+    description: str
+    channels: list[Channel]
+    listings: list[Listing]
+    stock: dict[str, float]
+    horizon: int
+    traffic: Traffic
+    rule: rules.Rule
+    log: Mapping[str, object] = field(default_factory=dict)
+
+    @property
+    def rounds(self) -> int:
+        return self.traffic.rounds
+
+    def seller(self, **agent_options: Any) -> Seller:
+        """The inventory itself refuses what it does not hold, so the agent needs no guard."""
+        return Seller(
+            {listing.name: listing.product for listing in self.listings},
+            {listing.name: listing.reserves for listing in self.listings},
+            self.stock,
+            self.horizon,
+            auctions_per_round=self.traffic.auctions,
+            max_price={one.name: float(one.top.values.max()) * self.traffic.highest_factor for one in self.listings},
+            guard=False,
+            **agent_options,
+        )
+
+    @cached_property
+    def problem(self) -> Problem:
+        return self.seller(learner="omm").agent.problem  # That learner is the quickest to build.
+
+    def _means(self, phase: Phase) -> Means:
+        from scipy import sparse
+
+        by_listing = [
+            rules.seller_means(
+                one.top.times(phase.price_factor),
+                one.second.times(phase.price_factor),
+                np.array(one.reserves),
+                self.rule,
+            )
+            for one in self.listings
+        ]
+        revenue, sold = np.hstack(by_listing) * phase.auctions
+        row_of = {product: row for row, product in enumerate(self.stock)}
+        rows = [row_of[one.product] for one in self.listings for _ in one.reserves]
+        return Means(
+            revenue, sparse.csc_array((sold, (rows, np.arange(len(sold)))), shape=(len(self.stock), len(sold)))
+        )
+
+    def _phases(self) -> list[Means]:
+        return [self._means(phase) for phase in self.traffic.phases()]
+
+    def means(self) -> Means:
+        return bound.overall(self._phases())
+
+    def optimum(self) -> tuple[float, Floats]:
+        return bound.phased_optimum(self.problem, self.rounds, self._phases())
+
+    def open(self, venue: Venue) -> "SellerSession":
+        return SellerSession(self, venue)
+
+
+class SellerSession:
+    """One run."""
+
+    def __init__(self, market: SellerMarket, venue: Venue) -> None:
+        self._market = market
+        self._venue = venue
+        self._seller = market.seller(**venue.agent_options)
+        self.agent = self._seller.agent
+        self.totals = {"auctions": 0.0, "sold": 0.0, "revenue": 0.0}
+        self._names = [listing.name for listing in market.listings]
+        self._products = [listing.product for listing in market.listings]
+        self._sold_out: list[str] = []
+        generators = venue.rng.spawn(len(market.channels))
+        streams = [market.traffic.stream(rng, one.draw) for rng, one in zip(generators, market.channels, strict=True)]
+        self._arrived = start_arrivals(venue, streams)
+
+    def new_period(self) -> None:
+        self._arrived.clear()
+        self._seller.resume(self._sold_out)
+        self._sold_out = []
+
+    def decide(self) -> Offer:
+        return self._seller.decide()
+
+    def observe(self, id: int, sales: SalesByListing) -> None:
+        self._seller.observe(id, sales)
+
+    def clear(self, offer: Offer) -> tuple[float, SalesByListing] | None:
+        """Clear all of the round's auctions together. Return the revenue and each listing's sales."""
+        stock = self._venue.stock
+        auctions = len(self._arrived)
+        sales = rules.sales(self._arrived, [offer.get(name, math.inf) for name in self._names], self._market.rule)
+        self._arrived.clear()
+        demand = self._demand(sales)
+        if any(units > stock[product].level for product, units in demand.items()):
+            if self._venue.run_dry():
+                return None
+            sales = self._ration(sales)
+            demand = self._demand(sales)
+        for product, units in demand.items():
+            stock[product].get(units)
+
+        by_listing: SalesByListing = {}
+        revenue = 0.0
+        for at, price in sales:
+            units, earned = by_listing.get(self._names[at], (0, 0.0))
+            by_listing[self._names[at]] = (units + 1, earned + price)
+            revenue += price
+        self.totals["auctions"] += auctions
+        self.totals["sold"] += len(sales)
+        self.totals["revenue"] += revenue
+        return revenue, by_listing
+
+    def _demand(self, sales: Sales) -> dict[str, int]:
+        demand: dict[str, int] = {}
+        for at, _ in sales:
+            demand[self._products[at]] = demand.get(self._products[at], 0) + 1
+        return demand
+
+    def _ration(self, sales: Sales) -> Sales:
+        """Hand out the last units by a seeded draw, and close the listings of what is sold out."""
+        left = {product: container.level for product, container in self._venue.stock.items()}
+        granted = []
+        for turn in self._venue.rng.permutation(len(sales)).tolist():
+            listing, price = sales[turn]
+            if left[self._products[listing]] >= 1:
+                left[self._products[listing]] -= 1
+                granted.append((listing, price))
+        self._sold_out = [one.name for one in self._market.listings if left[one.product] < 1]
+        self._seller.pause(self._sold_out)
+        return granted

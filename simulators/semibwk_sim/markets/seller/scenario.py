@@ -1,0 +1,150 @@
+"""Builds the seller's market from options: at random, from a scenario file's channels, or from a log."""
+
+import math
+from typing import Annotated, NamedTuple
+
+import numpy as np
+
+from semibwk import Floats, SemiBwKError
+from semibwk_sim import checks
+from semibwk_sim.checks import counted
+from semibwk_sim.logs import LogFile, read_auction_log
+from semibwk_sim.markets import distributions, rules
+from semibwk_sim.markets.log_options import describe_columns, refuse_with_log, takes_a_log
+from semibwk_sim.markets.seller.channels import MOST_CHANNELS, Catalogue, Listing, SimulatedChannel, reserve_count
+from semibwk_sim.markets.seller.from_log import logged_catalogue
+from semibwk_sim.markets.seller.market import SellerMarket
+from semibwk_sim.markets.traffic import Drift, Period, Traffic, period_rounds
+
+Grid = int | list[float]
+
+
+class _Audience(NamedTuple):
+    """A simulated channel, before its listings are numbered."""
+
+    channel: str
+    products: list[str]
+    bids: Floats
+    bidders: int
+    reserves: list[float]
+
+
+@takes_a_log
+def auctions(
+    rounds: int | None,
+    rng: np.random.Generator,
+    channels: Annotated[int | dict[str, object] | None, "Channels, each with its own audience. Default: 5."] = None,
+    products: Annotated[int | None, "Products, dealt out to the channels in turn. Default: 3."] = None,
+    reserves: Annotated[Grid, "Reserve prices to choose from: a count, or a list such as 0.2,0.4,0.6."] = 11,
+    supply: Annotated[
+        float | dict[str, object] | None, "Units of each product. Default: a quarter of the auctions that offer it."
+    ] = None,
+    rule: Annotated[rules.Rule, "What the winner pays."] = "second-price",
+    auctions_per_round: Annotated[int, "Auctions in each channel in one round."] = 1,
+    drift: Drift = "none",
+    period: Period = None,
+    log: LogFile | None = None,
+) -> SellerMarket:
+    """Seller: a reserve price for each channel, from one inventory.
+
+    Examples:
+      semibwk-sim auctions --channels 5
+      semibwk-sim auctions --reserves 0.3,0.5,0.7 --supply 800 --delay 50
+      semibwk-sim auctions --log bids.csv --column product=item
+    """
+    if isinstance(channels, int):
+        checks.whole("channels", channels, 1, MOST_CHANNELS)
+    about_log: dict[str, object] = {}
+    note = ""
+    if log is not None:
+        refuse_with_log(products=products)
+        record = log.load(read_auction_log)
+        catalogue = logged_catalogue(record, channels, reserves)
+        about_log = {"rows": record.rows, "auctions": len(record.top), "columns": record.columns}
+        note = f" Auctions are drawn from the log's {len(record.top):,}. {describe_columns(record.columns)}"
+        if isinstance(reserves, int):
+            note += " A product's reserves are 0 and evenly spaced percentiles of its top bids."
+    elif isinstance(channels, dict):
+        if products is not None:
+            raise SemiBwKError("named channels say which products they sell: leave out the count of products")
+        catalogue = _catalogue(_named(channels, reserves))
+    else:
+        catalogue = _catalogue(_random(rng, channels or 5, products, reserves))
+
+    sources, listings = catalogue.channels, catalogue.listings
+    traffic = Traffic(rounds or checks.DEFAULT_ROUNDS, auctions_per_round, len(sources), drift)
+    horizon = period_rounds(period, auctions_per_round * len(sources), traffic.rounds)
+    stock = _stock(listings, supply, traffic.expected(horizon))
+    each = f" every {counted(horizon, 'round')}" if horizon < traffic.rounds else ""
+    description = (
+        f"A seller picks from {counted(max(len(one.reserves) for one in listings), 'reserve price')} in each of "
+        f"{counted(len(sources), 'channel')}, whose {rule} auctions share {sum(stock.values()):,.10g} units of "
+        f"{counted(len(stock), 'product')}{each}, for {counted(traffic.rounds, 'round')}. The reward is revenue.{note}"
+    )
+    return SellerMarket(description, sources, listings, stock, horizon, traffic, rule, about_log)
+
+
+def _stock(listings: list[Listing], supply: float | dict[str, object] | None, auctions: float) -> dict[str, float]:
+    offered: dict[str, float] = {}
+    for listing in listings:
+        offered[listing.product] = offered.get(listing.product, 0.0) + auctions * listing.top.chances.sum()
+    stock = {product: float(max(1, math.floor(count / 4 + 1e-6))) for product, count in offered.items()}
+    if supply is None:
+        return stock
+    given = checks.table("supply", supply, stock) if isinstance(supply, dict) else dict.fromkeys(stock, supply)
+    return {product: checks.number("supply", units) for product, units in given.items()}
+
+
+def _grid(reserves: Grid, highest: float) -> list[float]:
+    if isinstance(reserves, int):
+        return distributions.tidy(np.linspace(0, highest, reserve_count(reserves)))
+    return distributions.listed("reserves", reserves)
+
+
+def _random(rng: np.random.Generator, channels: int, products: int | None, reserves: Grid) -> list[_Audience]:
+    products = checks.whole("products", min(3, channels) if products is None else products, 1, MOST_CHANNELS)
+    checks.atom_count(max(channels, products) * reserve_count(reserves), "channels, products or reserves")
+    return [
+        _Audience(
+            channel=f"channel {at + 1}",
+            products=[f"product {sold % products + 1}" for sold in range(at, max(channels, products), channels)],
+            bids=distributions.beta(*rng.uniform(1.5, 5, 2)),
+            bidders=int(rng.integers(2, 5)),
+            reserves=_grid(reserves, 1.0),
+        )
+        for at in range(channels)
+    ]
+
+
+def _named(channels: dict[str, object], reserves: Grid) -> list[_Audience]:
+    checks.whole("the number of channels", len(channels), 1, MOST_CHANNELS)
+    audiences = []
+    for name, given in channels.items():
+        where = f"channels.{name}"
+        keys = checks.table(where, given, {"products": ..., "bids": ..., "bidders": 3, "reserves": reserves})
+        products = [keys["products"]] if isinstance(keys["products"], str) else keys["products"]
+        if not isinstance(products, list) or not products or not all(isinstance(one, str) for one in products):
+            raise SemiBwKError(f'{where}.products must be a list of names, such as ["shoes"]')
+        if not isinstance(keys["reserves"], int | list):
+            raise SemiBwKError(f"{where}.reserves must be a count or a list of prices")
+        bids = distributions.from_table(f"{where}.bids", keys["bids"])
+        bidders = checks.whole(f"{where}.bidders", keys["bidders"], 1, 100)
+        grid = _grid(keys["reserves"], float(np.quantile(bids, 1 - 0.02 / bidders)))
+        audiences.append(_Audience(name, list(dict.fromkeys(products)), bids, bidders, grid))
+    checks.atom_count(sum(len(one.products) * len(one.reserves) for one in audiences), "channels or reserves")
+    return audiences
+
+
+def _catalogue(audiences: list[_Audience]) -> Catalogue:
+    catalogue = Catalogue()
+    for channel, products, bids, bidders, reserves in audiences:
+        positions = np.arange(len(products)) + len(catalogue.listings)
+        catalogue.channels.append(SimulatedChannel(positions, bids, bidders))
+        # Each product has an equal share of the channel's auctions.
+        top, second = (
+            rules.Weighted(bids, one.chances / len(products)) for one in rules.order_statistics(bids, bidders)
+        )
+        for product in products:
+            name = channel if len(products) == 1 else f"{channel} / {product}"
+            catalogue.listings.append(Listing(name, product, reserves, top, second))
+    return catalogue
