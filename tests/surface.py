@@ -11,8 +11,10 @@ import subprocess
 import sys
 
 import semibwk
+import semibwk.abilities
 import semibwk.adtech
 import semibwk.testing
+import semibwk_sim
 
 COMMANDS = ("auctions", "bidding", "pricing", "assortment", "run", "paper", "plugins", "new-plugin")
 REQUIRED = "required"
@@ -41,7 +43,7 @@ def members(cls):
 
 def signatures():
     found = {}
-    for module in (semibwk, semibwk.adtech, semibwk.testing):
+    for module in (semibwk, semibwk.abilities, semibwk.adtech, semibwk.testing, semibwk_sim):
         for name in module.__all__:
             value, path = getattr(module, name), f"{module.__name__}.{name}"
             found[path] = parameters(value) if inspect.isfunction(value) else None

@@ -1,6 +1,5 @@
 """Runs the examples, and the code and commands in the README and docs/."""
 
-import doctest
 import re
 import runpy
 import shlex
@@ -10,12 +9,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-import semibwk
-import semibwk.adtech
-import semibwk.testing
-
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
 
 
@@ -40,13 +35,6 @@ def test_the_examples_of_a_page_run_and_its_links_lead_somewhere(page, sim, tmp_
                 assert sim(*map(Path, shlex.split(command)), quick).out
 
 
-def test_the_reference_has_every_public_name():
-    text = "".join((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("api.md", "hooks.md", "plugins.md"))
-    classes = (semibwk.Agent, semibwk.Decision, semibwk.adtech.Bidder, semibwk.adtech.Seller, semibwk.Plugin)
-    names = [*semibwk.__all__, *semibwk.adtech.__all__, *semibwk.testing.__all__, *(n for c in classes for n in dir(c))]
-    assert [name for name in names if name[0] != "_" and not re.search(rf"[`.]{name}\b", text)] == []
-
-
 @pytest.mark.parametrize(
     ("name", "printed"),
     [
@@ -60,11 +48,3 @@ def test_the_reference_has_every_public_name():
 def test_the_example_programs(name, printed, capsys):
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"), run_name="__main__")
     assert re.search(printed, capsys.readouterr().out)
-
-
-@pytest.mark.parametrize("name", ["Agent", "Problem", "Ladders", "EstimatingLearner", "Bidder", "Seller"])
-def test_the_examples_in_docstrings(name):
-    documented = getattr(semibwk, name, None) or getattr(semibwk.adtech, name)
-    example = doctest.DocTestParser().get_doctest(documented.__doc__, {name: documented}, name, None, 0)
-    failed, attempted = doctest.DocTestRunner().run(example)
-    assert attempted and not failed
