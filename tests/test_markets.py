@@ -108,7 +108,7 @@ def test_the_last_unit_goes_to_one_channel_by_a_seeded_draw():
     revenues = [[play("auctions", options=options, rounds=3, seed=s)[1].reward for s in range(12)] for _ in range(2)]
     assert set(revenues[0]) == {1, 2} and revenues[0] == revenues[1]
     stopped = play("auctions", options=options | {"supply": 5}, rounds=9, on_empty="stop")[1]
-    assert (stopped["reward"], stopped["rounds_played"], stopped["consumed"], stopped["ran_dry"]) == (6, 2, [4], 3)
+    assert (stopped.reward, stopped.rounds_played, stopped.consumed, stopped.ran_dry) == (6, 2, [4], 3)
 
 
 @pytest.mark.parametrize("scenario", ["auctions", "bidding"])

@@ -274,4 +274,6 @@ def _complain(layout: Layout, report: Report) -> str | None:
         allowed = layout.worst[entries][layout.rows[entries] == row].sum() * _SLACK
         if _checks.amount(value, what, error=FeedbackError) > allowed:
             warning = f"{what} is above its max_consumption: it counts in full, and may overdraw the budget"
+            if problem.ladders is not None:
+                warning += ". For a Bidder or Seller, raise auctions_per_round or max_value"
     return warning

@@ -30,7 +30,8 @@ class Problem:
         max_consumption: For every resource, the most that one play uses: a number, or `{atom: number}`. An atom that
             is left out never uses that resource. The limit is 20,000,000 pairs of an atom and a resource.
         features: Known facts for learners, as `{feature: {atom: number}}`. `dual-pacing` reads `bid_per_reward`.
-        max_trials: The most trials, such as auctions, that one play sums: a number, or `{atom: number}`.
+        max_trials: The most trials, such as auctions, that one play sums: a number, or `{atom: number}`. On a ladder,
+            feedback counts only the trials that were won.
         ladders: Says that the atoms are rising prices, so that what one price does informs the others.
         cost_in_reward: `{resource: rate}`, where the rewards that you report are a gain less rate x consumption.
         lasting: `{resource: periods}` for budgets that are not refilled, and are spread over so many periods.

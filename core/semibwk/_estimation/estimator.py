@@ -109,7 +109,11 @@ class Estimator:
         return self._forecast
 
     def outlook(self, situation: Situation) -> Outlook:
-        """Return what each atom is expected to bring in this `situation`. Call it once in each `plan`."""
+        """Return what each atom is expected to bring in this `situation`.
+
+        Call it once in each `plan`, before `solve`: it counts the rounds toward the next fit, and `solve` uses its
+        consumption.
+        """
         if self._staleness >= 1:
             self._read()
         past = situation.round

@@ -66,7 +66,8 @@ class Trader:
         """Choose this round's prices.
 
         Returns:
-            The offer. Once `done`, it is empty, has the id -1, uses no round and needs no feedback.
+            The offer. Report it or cancel it, even if it is empty. Only once `done` does it need neither: then it
+            has the id -1, and uses no round.
         """
         return self._grid.offer(self.agent.decide())
 

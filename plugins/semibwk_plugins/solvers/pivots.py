@@ -21,17 +21,19 @@ from semibwk import Floats, Ints, kernel
 Indices = NDArray[np.uint32]
 """Unsigned indices spare the compiled loops a check for negative ones. That is why some loops count in uint64 too."""
 
-GAIN, UPPER, SIZE, X, PROFIT, SLOPE, BASIC = range(7)
+GAIN, UPPER, SIZE, X, PROFIT, SLOPE, IS_MEMBER = range(7)
 FIELDS = 7
 """The fields of a variable, as rows of one table: the kernels for one group are called too often to take seven arrays.
 
 PROFIT is the gain less the cost at the present prices, and SLOPE is how fast that cost rises along the line. SIZE is
-the variable's largest coefficient. BASIC is 1 for a member of the basis.
+the variable's largest coefficient. IS_MEMBER is 1 for a member of the basis, and 0 for a key.
 """
 
 _SLACK, _ARTIFICIAL = -1, -2
+"""Members that are no variable."""
 _NONE = -1
-_FEASIBLE = 1e-11
+"""The answer of a search that found nothing."""
+_TOLERANCE = 1e-11
 
 
 class Program(NamedTuple):
@@ -55,10 +57,12 @@ class _Basis(NamedTuple):
     """A variable that ties with its key, a row's slack, or an artificial column that holds a row's starting price."""
     homes: Ints
     """The group of each member that is a variable, and the row of any other."""
-    tied: Ints
+    member_counts: Ints
     """How many members each group has."""
     system: Floats
-    """Side by side: the basis matrix, its inverse, and a last column for each member's change."""
+    """The basis matrix, the identity and the rows' room. Elimination turns these last two into the inverse and each
+    member's change.
+    """
 
 
 class _Focus(NamedTuple):
@@ -197,9 +201,9 @@ def _breach(table: Floats, j: int) -> float:
     """How far a variable is below its lower bound (positive) or above its upper bound (negative)."""
     x: float = table[X, j]
     upper: float = table[UPPER, j]
-    if x < -_FEASIBLE or x * table[SIZE, j] < -_FEASIBLE:
+    if x < -_TOLERANCE or x * table[SIZE, j] < -_TOLERANCE:
         return -x
-    return upper - x if x > upper * (1 + _FEASIBLE) else 0.0
+    return upper - x if x > upper * (1 + _TOLERANCE) else 0.0
 
 
 @kernel
@@ -218,7 +222,7 @@ def _choose_leaving(table: Floats, keys: Ints, basis: _Basis) -> _Leaving:
             breach = _breach(table, member)
         else:  # A slack must be 0 or more, and an artificial column exactly 0.
             breach = -system[place, 2 * size]
-            if breach <= _FEASIBLE and (member == _SLACK or breach >= -_FEASIBLE):
+            if breach <= _TOLERANCE and (member == _SLACK or breach >= -_TOLERANCE):
                 breach = 0.0
         if breach * breach > worst * squared_length:
             leaving, worst = _Leaving(place, member, breach), breach * breach / squared_length
@@ -261,8 +265,8 @@ def _put_on_bound(table: Floats, keys: Ints, basis: _Basis, leaving: _Leaving) -
     member, home = basis.members[leaving.place], basis.homes[leaving.place]
     if leaving.variable != member:
         keys[home] = member
-        table[BASIC, member] = 0.0
-        table[BASIC, leaving.variable] = 1.0
+        table[IS_MEMBER, member] = 0.0
+        table[IS_MEMBER, leaving.variable] = 1.0  # Until `_release`, so that it cannot enter again in this pivot.
     table[X, keys[home]] -= leaving.breach
     table[X, leaving.variable] = 0.0 if leaving.breach > 0.0 else table[UPPER, leaving.variable]
 
@@ -296,7 +300,7 @@ def _next_tie(table: Floats, first: int, end: int, key: int, noise: float) -> tu
         closing = side * (table[SLOPE, j] - table[SLOPE, key])
         # `&` in place of `and` keeps branches out of the hottest loop.
         approaches = closing > noise * (table[SIZE, j] + table[SIZE, key])
-        may_enter = (table[UPPER, j] > 0.0) & (table[BASIC, j] == 0.0)
+        may_enter = (table[UPPER, j] > 0.0) & (table[IS_MEMBER, j] == 0.0)
         step = lead / closing if approaches & may_enter else np.inf
         if step < soonest:
             soonest, variable = step, int(np.int64(j))
@@ -312,9 +316,13 @@ def _sooner_child(winners: Ints, steps: Floats, node: int) -> int:
 
 @kernel
 def _walk_line(
-    program: Program, tied: Ints, groups: Ints, breach: float, longest: float, noise: float
+    program: Program, member_counts: Ints, groups: Ints, breach: float, longest: float, noise: float
 ) -> tuple[float, int, int]:
-    """Pass tie after tie until the breach is made good. Return the step, and the entering variable and its group."""
+    """Pass tie after tie, changing x and the keys on the way. Return the step, the entering variable and its group.
+
+    The walk ends at the tie that makes the breach good, or at any in a group that has members. If it gets as far as
+    `longest`, no variable enters.
+    """
     table, firsts, keys = program.table, program.firsts, program.keys
     count = len(groups)
     steps, ties = np.empty(count), np.empty(count, np.int64)
@@ -335,7 +343,7 @@ def _walk_line(
         room = table[X, key] if rising else table[UPPER, key] - table[X, key]
         amount = room if room < table[UPPER, j] else table[UPPER, j]
         breach -= amount * abs(table[SLOPE, j] - table[SLOPE, key])
-        if tied[group] > 0 or breach <= 0.0:
+        if member_counts[group] > 0 or breach <= 0.0:
             return steps[at], j, group
 
         table[X, j] += amount if rising else -amount
@@ -361,11 +369,11 @@ def _move_prices(prices: Floats, table: Floats, variables: Indices, line: Floats
 
 
 @kernel
-def _release(program: Program, tied: Ints, variable: int, group: int) -> None:
+def _release(program: Program, member_counts: Ints, variable: int, group: int) -> None:
     """Take a variable out of the basis. A group without members is filled anew if its key is out of bounds."""
-    program.table[BASIC, variable] = 0.0
-    tied[group] -= 1
-    if tied[group] == 0 and _breach(program.table, program.keys[group]) != 0.0:
+    program.table[IS_MEMBER, variable] = 0.0
+    member_counts[group] -= 1
+    if member_counts[group] == 0 and _breach(program.table, program.keys[group]) != 0.0:
         first, end = program.firsts[group], program.firsts[group + 1]
         program.keys[group] = _fill(program.table, first, end, program.capacity[group])
 
@@ -383,7 +391,7 @@ def optimise(program: Program, reach: float) -> bool:
     for row in range(size):
         members[row] = _ARTIFICIAL if prices[row] > 0.0 else _SLACK
         homes[row] = row
-    basis = _Basis(members, homes, tied=np.zeros(len(keys), np.int64), system=np.empty((size, 2 * size + 1)))
+    basis = _Basis(members, homes, member_counts=np.zeros(len(keys), np.int64), system=np.empty((size, 2 * size + 1)))
     line = np.empty(size)
 
     for _ in range(200 + 100 * size):
@@ -400,7 +408,7 @@ def optimise(program: Program, reach: float) -> bool:
         longest, free_row = _first_free_row(prices, line, 1e-13 * scale)
         _set_slopes(program, focus.variables, line)
         step, entering, group = _walk_line(
-            program, basis.tied, focus.groups, abs(leaving.breach), longest, 1e-14 * scale
+            program, basis.member_counts, focus.groups, abs(leaving.breach), longest, 1e-14 * scale
         )
         if step == np.inf:
             return False
@@ -411,8 +419,8 @@ def optimise(program: Program, reach: float) -> bool:
             prices[free_row] = 0.0
         else:
             members[leaving.place], homes[leaving.place] = entering, group
-            table[BASIC, entering] = 1.0
-            basis.tied[group] += 1
+            table[IS_MEMBER, entering] = 1.0
+            basis.member_counts[group] += 1
         if leaving.variable >= 0:
-            _release(program, basis.tied, leaving.variable, old_home)
+            _release(program, basis.member_counts, leaving.variable, old_home)
     return False

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from semibwk import Floats, Ints, kernel
-from semibwk_plugins.solvers.pivots import BASIC, GAIN, PROFIT, SIZE, UPPER, Program, X, optimise
+from semibwk_plugins.solvers.pivots import GAIN, IS_MEMBER, PROFIT, SIZE, UPPER, Program, X, optimise
 
 VARIABLE, BOUND, COST = range(3)
 """The columns of `Sources.lone_rows`."""
@@ -64,7 +64,7 @@ def _load(program: Program, sources: Sources, rewards: Floats, costs: Floats, bo
                 upper = 0.0
         table[GAIN, j] = gain
         table[PROFIT, j] = profit
-        table[BASIC, j] = 0.0
+        table[IS_MEMBER, j] = 0.0
         table[UPPER, j] = upper
         table[SIZE, j] = size
 

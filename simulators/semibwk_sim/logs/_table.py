@@ -40,7 +40,9 @@ class Table:
 
 def read_table(path: str, form: LogFormat, roles: Roles) -> Table:
     """Read the columns that have a role, and keep the rows that are sound."""
-    mark, _, _ = given_mark(form), given_separator(form), given_header(form)
+    mark = given_mark(form)
+    given_separator(form)  # A wrong flag is refused before any of the file is read.
+    given_header(form)
     with open_source(path) as source:
         if source.kind == "xlsx":
             feed = open_workbook(source, form, roles)
