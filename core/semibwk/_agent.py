@@ -2,7 +2,6 @@
 
 import os
 import threading
-import warnings
 from collections.abc import Iterable, Mapping
 from typing import Literal, Self
 
@@ -13,7 +12,7 @@ from semibwk import _checks, _feedback, _registry, _statefile
 from semibwk._calendar import Calendar, read_traffic
 from semibwk._codec import encode
 from semibwk._decision import Decision
-from semibwk._errors import FeedbackError, SemiBwKError, SemiBwKWarning, StateError
+from semibwk._errors import FeedbackError, SemiBwKError, StateError, warn
 from semibwk._explain import Explanation, explain
 from semibwk._feedback import Report
 from semibwk._guard import Guard, read_mode
@@ -96,7 +95,7 @@ class Agent:
         if start_from is not None:
             self._inherit(start_from)
         if all(problem.budgets.values()) and self.done:
-            _warn(self._guard.nothing_fits())
+            warn(self._guard.nothing_fits())
 
     @property
     def done(self) -> bool:
@@ -141,6 +140,11 @@ class Agent:
         """Whether the learner hears of revealed atoms. If not, you need not work them out."""
         return self._planner.uses_revealed
 
+    @property
+    def uses_ripening(self) -> bool:
+        """Whether the learner can wait for rewards, so that you may use `ripe=False` and `ripen`."""
+        return self._planner.uses_ripening
+
     def decide(self) -> Decision:
         """Choose this round's atoms, and reserve what they may cost.
 
@@ -175,7 +179,7 @@ class Agent:
             )
             drawn = self._planner.choose(situation)
             if guard.may_starve():  # Before anything is held, in case warnings are raised as errors.
-                _warn(guard.starvation(drawn, self._pacer.uncommitted()))
+                warn(guard.starvation(drawn, self._pacer.uncommitted()))
             chosen, held = guard.secure(drawn, blocked, self._planner.rng)
 
             chances = self._planner.x[chosen]
@@ -204,6 +208,8 @@ class Agent:
         *,
         revealed: Iterable[str] = (),
         trials: Mapping[str, float] | None = None,
+        rounds: float | None = None,
+        ripe: bool = True,
     ) -> None:
         """Report a decision's outcome, once. An atom that was played or revealed but is left out counts as zero.
 
@@ -213,6 +219,9 @@ class Agent:
             consumption: `{resource: {atom: amount}}`. An amount above its maximum is booked with a warning.
             revealed: Atoms that were not played, but whose outcome is known without bias. They cost nothing.
             trials: `{atom: count}`, where an outcome is a sum over trials. On a ladder, count the wins or sales.
+            rounds: How many rounds' worth of traffic the decision was used for, if you have counted it. The outcome is
+                its total, which is then not checked against the maxima. This needs `guard=False`.
+            ripe: False if the trials' rewards are still to come, through `ripen`. This needs `uses_ripening`.
 
         Raises:
             FeedbackError: An id, name or number is wrong. Nothing has changed, so the corrected call works.
@@ -221,7 +230,8 @@ class Agent:
         with self._lock:
             round = self._rounds.find(id, self._calendar.period)
             played = round.decision.indices
-            self._settle(round, _feedback.from_names(self._layout, played, rewards, consumption, revealed, trials))
+            report = _feedback.from_names(self._layout, played, rewards, consumption, revealed, trials)
+            self._settle(round, report, rounds, ripe)
 
     def observe_array(
         self,
@@ -232,6 +242,8 @@ class Agent:
         revealed: ArrayLike | None = None,
         trials: ArrayLike | None = None,
         weights: ArrayLike | None = None,
+        rounds: float | None = None,
+        ripe: bool = True,
     ) -> None:
         """`observe` for hot loops. Its m atoms are `decision.indices`, followed by the indices in `revealed`.
 
@@ -242,6 +254,8 @@ class Agent:
             revealed: The indices of atoms that were not played, but whose outcome is known.
             trials: Of shape (m,): how many trials each outcome sums.
             weights: Of shape (m,): the trials' total weight, where they differ. One trial weighs at most 1.
+            rounds: As for `observe`.
+            ripe: As for `observe`.
 
         Raises:
             FeedbackError: As for `observe`, or a shape is wrong.
@@ -250,7 +264,27 @@ class Agent:
             round = self._rounds.find(id, self._calendar.period)
             played = round.decision.indices
             report = _feedback.from_arrays(self._layout, played, rewards, consumption, revealed, trials, weights)
-            self._settle(round, report)
+            self._settle(round, report, rounds, ripe)
+
+    def ripen(self, trials: Mapping[str, float], rewards: Mapping[str, float]) -> None:
+        """Report on trials that were observed with `ripe=False`. Each call adds to the earlier ones.
+
+        If 100 wins are of an age by which a third of all rewards have come, then 33 of them are ripe.
+
+        Args:
+            trials: `{atom: the weight of the trials that have ripened since the last call}`. On a buyer's ladder,
+                any atom of a group stands for all.
+            rewards: `{atom: the rewards that have come since the last call}`.
+
+        Raises:
+            SemiBwKError: The learner cannot use this, or (as `FeedbackError`) a name or number is wrong.
+        """
+        trials = _checks.mapping(trials, "trials", error=FeedbackError)
+        atoms = [*trials, *_checks.mapping(rewards, "rewards", error=FeedbackError)]
+        report = _feedback.from_names(self._layout, np.zeros(0, np.int64), rewards, None, atoms, trials)
+        assert report.trials is not None
+        with self._lock:
+            self._planner.ripen(report.atoms, report.trials, report.rewards / self._layout.reward_scale)
 
     def add_reward(self, id: int, rewards: Mapping[str, float]) -> None:
         """Report rewards that came after a decision was observed. Each call adds to the earlier ones.
@@ -267,7 +301,7 @@ class Agent:
             atoms, earned = _feedback.late_rewards(self._layout, played, rewards)
             if not self._planner.add_rewards(atoms, earned):
                 learner = self._planner.parts.name("learner")
-                _warn(f"{learner} has no add_rewards(), so it does not learn from late rewards")
+                warn(f"{learner} has no add_rewards(), so it does not learn from late rewards")
 
     def played(self, id: int) -> np.ndarray | None:
         """Return the indices of the atoms that the observed decision `id` played.
@@ -313,9 +347,7 @@ class Agent:
         Raises:
             FeedbackError: A name or number is wrong. Nothing has changed.
         """
-        rounds = _checks.amount(rounds, "rounds", error=FeedbackError)
-        if rounds < 1e-6:
-            raise FeedbackError("rounds must be more than 0: give the number of rounds that the totals cover")
+        rounds = _feedback.read_rounds(rounds)
         none_played = np.zeros(0, np.int64)
         totals = _feedback.from_names(self._layout, none_played, rewards, consumption, atoms, trials, weights)
         report = totals.divided_by(rounds)
@@ -324,7 +356,7 @@ class Agent:
         feedback.rounds = rounds
         with self._lock:
             self._planner.update(feedback)
-        _warn(scaled.warning)
+        warn(scaled.warning)
 
     def pause(self, atoms: str | Iterable[str]) -> None:
         """Keep `atoms`, one name or several, out of new decisions.
@@ -508,11 +540,18 @@ class Agent:
             self._rounds.continue_from(source._rounds)
             self.pause(set(source.paused) & set(self.problem.atoms))
 
-    def _settle(self, round: Round, report: Report) -> None:
+    def _settle(self, round: Round, report: Report, rounds: float | None, ripe: bool) -> None:
+        if not (ripe or self.uses_ripening):
+            raise FeedbackError("this learner cannot wait for rewards: report what the trials will probably earn")
         decision = round.decision
         played = len(decision.indices)
-        scaled = _feedback.scale(self._layout, report)
         used = report.used_by_first(played)
+        if rounds is not None:
+            if self._guard.mode:
+                raise FeedbackError("the guard holds what one round may cost: leave out rounds, or use guard=False")
+            rounds = _feedback.read_rounds(rounds)
+            report = report.divided_by(rounds)
+        scaled = _feedback.scale(self._layout, report, has_maxima=rounds is None)
         # The money comes first, so that it is counted even after an interrupt, a learner's fault or a raised warning.
         left = self._ledger.spend(used, decision.period)
         self._close(round)
@@ -526,10 +565,12 @@ class Agent:
         feedback.period = decision.period
         feedback.moment = round.moment
         feedback.remaining = left / self._layout.resource_scales
+        feedback.rounds = rounds or 1.0
+        feedback.ripe = ripe
         self._planner.update(feedback)
-        _warn(scaled.warning, depth=2)
+        warn(scaled.warning, depth=2)
         if self._calendar.rounds_left:
-            _warn(self._guard.stranding(), depth=2)
+            warn(self._guard.stranding(), depth=2)
 
     def _feedback_of(self, report: Report, scaled: _feedback.Scaled, played: int) -> Feedback:
         """Revealed atoms reach only a learner that asks for them."""
@@ -581,9 +622,3 @@ def _either(one: Marks | None, other: Marks | None) -> Marks | None:
     if one is None or other is None:
         return other if one is None else one
     return one | other
-
-
-def _warn(message: str | None, depth: int = 1) -> None:
-    """Warn at the user's line, which is `depth` calls above the caller."""
-    if message is not None:
-        warnings.warn(message, SemiBwKWarning, stacklevel=2 + depth)

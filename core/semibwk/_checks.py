@@ -1,8 +1,9 @@
 """Checks of numbers and mappings at the point where a user hands them in."""
 
+import array
 import math
 import numbers
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
@@ -38,6 +39,18 @@ def amount(value: object, what: str, *, signed: bool = False, error: type[SemiBw
 def all_finite_from(values: NDArray[np.float64], least: float) -> bool:
     """Say whether every value is at least `least`, and counts as finite."""
     return bool(((values >= least) & (np.abs(values) < LARGEST)).all())
+
+
+def amounts(given: Sequence[Any], what: str, *, signed: bool = False, error: type[SemiBwKError]) -> NDArray[np.float64]:
+    """Check many numbers at once. Anything unusual goes through the check for one, which words the complaint."""
+    try:
+        values = np.frombuffer(array.array("d", given))  # Unlike NumPy, this takes no text for a number.
+    except (TypeError, ValueError, OverflowError):
+        pass
+    else:
+        if all_finite_from(values, -np.inf if signed else 0.0):
+            return values
+    return np.array([amount(value, what, signed=signed, error=error) for value in given], dtype=float)
 
 
 def budget(value: object, what: str) -> float:

@@ -1,6 +1,7 @@
 """What can go wrong, as exceptions and warnings that a caller can tell apart."""
 
 import difflib
+import warnings
 from collections.abc import Iterable
 
 
@@ -30,6 +31,12 @@ class InfeasibleError(SemiBwKError):
 
 class SemiBwKWarning(UserWarning):
     """The work went on, but something deserves attention: an amount above its maximum, say, or a skipped plugin."""
+
+
+def warn(message: str | None, depth: int = 1) -> None:
+    """Warn at the user's line, which is `depth` calls above the caller."""
+    if message is not None:
+        warnings.warn(message, SemiBwKWarning, stacklevel=2 + depth)
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> str:

@@ -111,6 +111,13 @@ def from_names(
     )
 
 
+def read_rounds(rounds: object) -> float:
+    number = _checks.amount(rounds, "rounds", error=FeedbackError)
+    if number < 1e-6:
+        raise FeedbackError("rounds must be more than 0: give the number of rounds that the totals cover")
+    return number
+
+
 def late_rewards(layout: Layout, played: Ints | None, rewards: object) -> tuple[Ints, Floats]:
     """Return the atoms and their scaled rewards. `played` is None for a decision that is too old to check."""
     given = _checks.mapping(rewards, "rewards", error=FeedbackError)
@@ -248,7 +255,7 @@ def _scale_amounts(
     return scaled, usual
 
 
-def scale(layout: Layout, report: Report) -> Scaled:
+def scale(layout: Layout, report: Report, *, has_maxima: bool = True) -> Scaled:
     """Check a report's numbers, and put them in a learner's units."""
     rewards, rewards_usual = _scale_rewards(
         report.atoms, report.rewards, layout.problem.max_reward, layout.reward_scale
@@ -257,7 +264,10 @@ def scale(layout: Layout, report: Report) -> Scaled:
         report.atoms, report.rows, report.columns, report.amounts,
         layout.starts, layout.rows, layout.worst, layout.resource_scales,
     )  # fmt: skip
-    return Scaled(rewards, amounts, None if rewards_usual and amounts_usual else _complain(layout, report))
+    usual = rewards_usual and amounts_usual
+    if not has_maxima:
+        usual = _checks.all_finite_from(report.rewards, -np.inf) and _checks.all_finite_from(report.amounts, 0.0)
+    return Scaled(rewards, amounts, None if usual else _complain(layout, report))
 
 
 def _complain(layout: Layout, report: Report) -> str | None:

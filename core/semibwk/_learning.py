@@ -78,10 +78,11 @@ class Feedback:
         trials: For each atom, how many trials its outcome sums, or None. On a ladder these are wins or sales.
         weights: For each atom, the total weight of those trials, if they differ. One trial weighs at most 1.
         size: The round's entry in the `traffic` that the user gave, where the average round has 1.
-        rounds: How many rounds this outcome is the average of. Only a warm start has another number than 1.
+        rounds: How many rounds this outcome is the average of: 1, unless the user said otherwise.
         period: The period in which the decision was made.
         moment: The middle of the round within its period, from 0 to 1. A warm start has None.
         remaining: What this round left of that period's budgets. A warm start has None.
+        ripe: False if the trials' rewards are still to come. Only a learner with `ripen` is told so.
     """
 
     atoms: Ints
@@ -96,6 +97,7 @@ class Feedback:
     period: int = 0
     moment: float | None = None
     remaining: Floats | None = None
+    ripe: bool = True
 
     @property
     def consumption(self) -> Floats:
@@ -199,6 +201,16 @@ class HasLateRewards(Protocol):
 
     def add_rewards(self, atoms: Ints, rewards: Floats) -> None:
         """Learn that earlier plays of these `atoms` earned these `rewards` too."""
+
+
+class HasRipening(Protocol):
+    """A learner that can wait for rewards. A `Campaign` tells any other what its wins will probably earn."""
+
+    def ripen(self, atoms: Ints, trials: Floats, rewards: Floats) -> None:
+        """Learn that more `trials` of these `atoms`, by weight, have had the time to earn, and earned these `rewards`.
+
+        Their costs came earlier, in feedback that was not `ripe`.
+        """
 
 
 class Inherits(Protocol):

@@ -18,6 +18,7 @@ from semibwk._learning import (
     HasEstimates,
     HasForecast,
     HasLateRewards,
+    HasRipening,
     Inherits,
     Setting,
     Situation,
@@ -55,6 +56,7 @@ class Planner:
         self.size = len(problem.atoms)
         self.bases_only = bases_only(parts.polytope)
         self.uses_revealed = bool(getattr(parts.learner, "uses_revealed", False))
+        self.uses_ripening = offers(parts.learner, HasRipening)
         self._wants_dense = not getattr(parts.solver, "accepts_sparse", False)
         self._forecaster = parts.learner if offers(parts.learner, HasForecast) else None
         self._mixture_rounding = parts.rounding if offers(parts.rounding, RoundsMixtures) else None
@@ -236,6 +238,13 @@ class Planner:
         with self.parts.blaming("learner"):
             learner.add_rewards(atoms, rewards)
         return True
+
+    def ripen(self, atoms: Ints, trials: Floats, rewards: Floats) -> None:
+        learner = self.parts.learner
+        if not offers(learner, HasRipening):
+            raise SemiBwKError(f"{self.parts.name('learner')} has no ripen(): report expected rewards with each round")
+        with self.parts.blaming("learner"):
+            learner.ripen(atoms, trials, rewards)
 
     def estimates(self) -> Estimates | None:
         learner = self.parts.learner

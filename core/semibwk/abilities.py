@@ -22,9 +22,10 @@ from semibwk._abilities import (
     is_matroid,
     offers,
 )
-from semibwk._learning import HasEstimates, HasForecast, HasLateRewards, Inherits
+from semibwk._learning import HasEstimates, HasForecast, HasLateRewards, HasRipening, Inherits
 
 __all__ = [
-    "HasEnds", "HasEstimates", "HasExchange", "HasForecast", "HasLateRewards", "HasNesting", "HasRows",
-    "HasSeparation", "HasState", "HasSupports", "Inherits", "RoundsMixtures", "bases_only", "is_matroid", "offers",
+    "HasEnds", "HasEstimates", "HasExchange", "HasForecast", "HasLateRewards", "HasNesting", "HasRipening",
+    "HasRows", "HasSeparation", "HasState", "HasSupports", "Inherits", "RoundsMixtures", "bases_only", "is_matroid",
+    "offers",
 ]  # fmt: skip

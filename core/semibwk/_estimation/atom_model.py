@@ -75,7 +75,8 @@ class AtomModel:
         if shares.min() < 1:
             averages.forget(shares[self._group])
 
-    def add_rewards(self, rewards: Floats) -> None:
+    def add_rewards(self, rewards: Floats, trials: Floats, window: float) -> None:
+        """Rewards are averaged over rounds here, so it does not matter which trials have ripened."""
         self._averages.add_rewards(rewards)
 
     def consumption_range(self) -> tuple[Floats, Floats]:

@@ -48,7 +48,7 @@ class BuyerGains:
         columns = (wins, gains, wins**2, gains**2, wins * gains)
         self._sums.add(GainSums(*(total(groups, values, len(self._most)) for values in columns)))
 
-    def watch(self, groups: Ints, wins: Floats, gains: Floats, rounds: int, window: float) -> None:
+    def watch(self, groups: Ints, wins: Floats, gains: Floats, rounds: float, window: float) -> None:
         """Before `add`: let the groups whose rate has changed forget their past."""
         noise = self._noise()
         rates = borrow(self._sums.gains, self._sums.wins, noise)

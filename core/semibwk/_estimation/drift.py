@@ -14,7 +14,7 @@ _KEPT = 0.25
 """What a drifting group keeps of its past, as a share of the window."""
 
 
-def window_for(horizon: int, past: int) -> float:
+def window_for(horizon: int, past: float) -> float:
     """The rounds over which drift is judged: a tenth of the horizon, or longer where periods are short."""
     return max(horizon / 10, min(past / 10, max(2.0 * horizon, 500.0)), 20.0)
 
@@ -30,7 +30,7 @@ class Drift(Sums):
     ages: Floats
     """The rounds that the group's estimates rest on. This alone does not fade."""
 
-    def watch(self, observed: Floats, predicted: Floats, variances: Floats, rounds: int, window: float) -> Floats:
+    def watch(self, observed: Floats, predicted: Floats, variances: Floats, rounds: float, window: float) -> Floats:
         """Take each group's totals over some rounds. Return the share of its past that each should keep."""
         keep = np.exp(-rounds / window)
         self.misses = keep * self.misses + observed - predicted

@@ -73,6 +73,9 @@ class Estimator:
 
         self._unread: list[Feedback] = []
         self._late_rewards = np.zeros(len(problem.atoms))
+        self._ripened = np.zeros(len(problem.atoms))
+        self._extra_rounds = 0.0
+        """How many more rounds were observed than decisions, where a decision may be used for several."""
         self._staleness = 0.0
         self._window = drift.window_for(problem.horizon, 0)
         self._forecast: Forecast | None = None
@@ -87,6 +90,7 @@ class Estimator:
         if feedback.moment is None:
             self._staleness = 1.0
         else:
+            self._extra_rounds += feedback.rounds - 1
             problem, played = self._setting.problem, feedback.atoms[: feedback.played]
             self._staleness += _staleness(played, self._averages.atoms.rounds, problem.max_trials, problem.horizon)
         if len(self._unread) >= _MOST_UNREAD:
@@ -96,6 +100,12 @@ class Estimator:
         """Take `rewards` that earlier plays of these `atoms` earned after their feedback."""
         np.add.at(self._late_rewards, atoms, rewards)
         self._staleness += 1 / (1 + _GROWTH * self._averages.atoms.rounds[atoms].sum())
+
+    def ripen(self, atoms: Ints, trials: Floats, rewards: Floats) -> None:
+        """Take more `trials` of these `atoms` that have had the time to earn, and the `rewards` that have come."""
+        np.add.at(self._ripened, atoms, trials)
+        np.add.at(self._late_rewards, atoms, rewards)
+        self._staleness = 1.0
 
     def forecast(self, period: int) -> Forecast:
         """Return what plays are expected to use in a `period`, and the shape of its traffic."""
@@ -116,7 +126,7 @@ class Estimator:
         """
         if self._staleness >= 1:
             self._read()
-        past = situation.round
+        past = situation.round + self._extra_rounds
         self._staleness += max(1 / _MOST_UNREAD, 1 / (1 + _GROWTH * past))
         if self._outlook is not None:
             return self._outlook
@@ -155,6 +165,7 @@ class Estimator:
         source = Estimator(old._setting)
         source.set_state(old.get_state())
         source._read()
+        self._extra_rounds = source._extra_rounds
         self._averages.inherit(source._averages, overlap)
         self._traffic.inherit(source._traffic)
         self._model.inherit(source._model, overlap)
@@ -171,6 +182,8 @@ class Estimator:
             "model": self._model.get_state(),
             "unread": [_describe(feedback) for feedback in self._unread],
             "late_rewards": self._late_rewards,
+            "ripened": self._ripened,
+            "extra_rounds": self._extra_rounds,
             "staleness": self._staleness,
             "window": self._window,
             "outlook": outlook and vars(outlook) | {"consumption": outlook.consumption.data},
@@ -191,6 +204,8 @@ class Estimator:
         self._model.set_state(state["model"])
         self._unread = [Feedback(_pattern=self._matrix, **saved) for saved in state["unread"]]
         self._late_rewards[:] = state["late_rewards"]
+        self._ripened[:] = state.get("ripened", 0.0)
+        self._extra_rounds = state.get("extra_rounds", 0.0)
         self._staleness = state["staleness"]
         self._window = state["window"]
         if state["outlook"] is not None:
@@ -201,9 +216,9 @@ class Estimator:
     def _read(self) -> None:
         if self._unread:
             self._model.learn(News.of(self._unread, self._layout), self._traffic, self._window)
-        if self._late_rewards.any():
-            self._model.add_rewards(self._late_rewards)
-            self._late_rewards[:] = 0.0
+        if self._late_rewards.any() or self._ripened.any():
+            self._model.add_rewards(self._late_rewards, self._ripened, self._window)
+            self._late_rewards[:] = self._ripened[:] = 0.0
         self._unread = []
         self._staleness = 0.0
         self._forecast = self._outlook = self._plan = None

@@ -78,11 +78,13 @@ class LadderModel:
 
         if isinstance(self._gains, BuyerGains):
             self._learn_objective(self._gains, cells)
-            groups = self._rungs.group[totals.rung]
-            gains = totals.rewards + self._charges()[totals.rung] * totals.costs
+            is_ripe = np.array([report.ripe for report in news.reports])
+            ripe = totals.where(is_ripe[totals.report])
+            groups = self._rungs.group[ripe.rung]
+            gains = ripe.rewards + self._charges()[ripe.rung] * ripe.costs
             if news.live_rounds:
-                self._gains.watch(groups, totals.wins, gains, news.live_rounds, window)
-            self._gains.add(groups, totals.wins, gains, worth_it=totals.rewards > 0)
+                self._gains.watch(groups, ripe.wins, gains, news.live_rounds, window)
+            self._gains.add(groups, ripe.wins, gains, worth_it=ripe.rewards > 0)
         self._wins.weigh(float(news.trials[highest].sum()), float(totals.wins.sum()))
         self._wins.learn(self._without_cut_rounds(cells, news), news, traffic, window)
 
@@ -107,11 +109,14 @@ class LadderModel:
         cut: Marks = (left.ravel() < dearest_win) & fewer
         return cells.where(~cut[account])
 
-    def add_rewards(self, rewards: Floats) -> None:
+    def add_rewards(self, rewards: Floats, trials: Floats, window: float) -> None:
+        """Take each rung's late rewards, and the weight of the wins that have ripened."""
         self._averages.add_rewards(rewards)
         if isinstance(self._gains, BuyerGains):
-            rungs = np.flatnonzero(rewards)
-            self._gains.add(self._rungs.group[rungs], np.zeros(len(rungs)), rewards[rungs], rewards[rungs] > 0)
+            rungs = np.flatnonzero((rewards != 0) | (trials != 0))
+            groups = self._rungs.group[rungs]
+            self._gains.watch(groups, trials[rungs], rewards[rungs], 0.0, window)
+            self._gains.add(groups, trials[rungs], rewards[rungs], worth_it=rewards[rungs] > 0)
         else:
             self._wins.sums.rewards += rewards
 

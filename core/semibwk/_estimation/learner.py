@@ -56,6 +56,10 @@ class EstimatingLearner:
         """Learn that earlier plays of these `atoms` earned these `rewards` too."""
         self.estimator.add_rewards(atoms, rewards)
 
+    def ripen(self, atoms: Ints, trials: Floats, rewards: Floats) -> None:
+        """Learn that more `trials` of these `atoms` have had the time to earn, and earned these `rewards`."""
+        self.estimator.ripen(atoms, trials, rewards)
+
     def forecast(self, period: int) -> Forecast:
         """Return what plays are expected to use in a `period`, and the shape of the traffic."""
         return self.estimator.forecast(period)

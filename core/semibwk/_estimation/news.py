@@ -16,8 +16,8 @@ class News:
     """A *report* is one `Feedback`. An *outcome* is what one atom did in one report, in total over its rounds."""
 
     reports: list[Feedback]
-    live_rounds: int
-    """How many of the reports answer a decision. The others are warm starts."""
+    live_rounds: float
+    """The rounds of the reports that answer a decision. The others are warm starts."""
     given_sizes: Floats
     report_rounds: Floats
     """For each report: the size that the user's traffic gives its rounds, and how many rounds it covers."""
@@ -56,7 +56,7 @@ class News:
         rounds = report_rounds[report]
         return cls(
             reports=reports,
-            live_rounds=sum(one.moment is not None for one in reports),
+            live_rounds=sum(one.rounds for one in reports if one.moment is not None),
             given_sizes=np.array([one.size for one in reports]),
             report_rounds=report_rounds,
             report=report,

@@ -89,13 +89,31 @@ class Traffic:
         usual = self.shape[slots] * self.level
         sizes[live] *= usual * self._fluctuations(observed, expected * usual)
 
-        self._recent.fade(np.exp(-min(len(live) / (_LEVEL_MEMORY * self._horizon), observed.sum() / _LEVEL_TRIALS)))
-        for counts, share in ((self._recent, 1.0), (self._earlier, earlier), (self._current, ~earlier)):
-            counts.observed += total(slots, observed * share, self._slots)
-            counts.expected += total(slots, expected * share, self._slots)
+        in_slots = Counts(total(slots, observed, self._slots), total(slots, expected, self._slots))
+        late = Counts(total(slots, observed * earlier, self._slots), total(slots, expected * earlier, self._slots))
+        self._follow_level(in_slots, rounds=len(live))
+        self._earlier.add(late)
+        self._current.observed += total(slots, observed * ~earlier, self._slots)
+        self._current.expected += total(slots, expected * ~earlier, self._slots)
         if earlier.any() or not self._earlier.expected.any():
             self._fit_shape()
         return sizes
+
+    def count(self, counts: Counts, rounds: float) -> None:
+        """Learn from trials that were counted in this period, over the time of so many rounds."""
+        self._follow_level(counts, rounds)
+        self._current.add(counts)
+        if not self._earlier.expected.any():
+            self._fit_shape()
+
+    def count_idle(self, expected: Floats) -> None:
+        """As a period ends, learn that some of it had no traffic at all. That says nothing of the level."""
+        self._current.expected += expected
+
+    def _follow_level(self, counts: Counts, rounds: float) -> None:
+        age = min(rounds / (_LEVEL_MEMORY * self._horizon), counts.observed.sum() / _LEVEL_TRIALS)
+        self._recent.fade(np.exp(-age))
+        self._recent.add(counts)
 
     def _fluctuations(self, observed: Floats, expected: Floats) -> Floats:
         """Gamma-Poisson estimates, with the variance that is left of the rounds' misses after Poisson noise."""

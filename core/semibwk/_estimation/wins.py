@@ -96,13 +96,13 @@ class Wins:
             # A count's Poisson variance, over that and the variance that the errors of the curves add to it.
             trust = 1 / (1 + expected * fit.own_variances + at_its_price * fit.common_variances)
             observed = total(cells.report, counts * trust[cells.rung], reports)
-            usual = total(cells.report, (expected * trust)[cells.rung], reports)
+            usual = total(cells.report, (expected * trust)[cells.rung], reports) * news.report_rounds
         else:  # The first news sets the scale of all later sizes.
             observed = total(cells.report, counts, reports)
             usual = observed / news.given_sizes
         return traffic.measure(news, observed, usual) * news.report_rounds
 
-    def _watch(self, new: CellSums, rounds: int, window: float) -> Floats:
+    def _watch(self, new: CellSums, rounds: float, window: float) -> Floats:
         observed = new.wins / self.one_win
         predicted = new.sizes * self.expected / self.one_win
         variances = (observed + predicted) / 2 + predicted**2 * (self._fit.own_variances + self._fit.common_variances)

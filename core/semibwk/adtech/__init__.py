@@ -1,12 +1,15 @@
-"""The two ad-tech cases in their own words, so that nobody parses atom names.
+"""Buying and selling ads, in their own words.
 
-A `Bidder` sets a bid for each keyword under one money budget. A `Seller` sets a reserve price for each channel under
-shared stock. Each wraps an ordinary `Agent`, at `.agent`, for budgets and explanations.
+`Campaign` and `Publisher` answer one request at a time, by the clock. `Bidder` and `Seller` set prices for a batch, in
+rounds that you keep. Each of those two wraps an ordinary `Agent`, at `.agent`.
 """
 
 from semibwk.adtech._bidder import Bidder
+from semibwk.adtech._campaign import Bid, Bids, Campaign
+from semibwk.adtech._live.explanation import Overview, Row
 from semibwk.adtech._offer import Offer
+from semibwk.adtech._publisher import Floor, Publisher
 from semibwk.adtech._seller import Seller
 from semibwk.adtech._wins import Win
 
-__all__ = ["Bidder", "Offer", "Seller", "Win"]
+__all__ = ["Campaign", "Bid", "Bids", "Publisher", "Floor", "Overview", "Row", "Bidder", "Win", "Seller", "Offer"]  # noqa: RUF022 (the order of the reference)

@@ -112,12 +112,16 @@ class Bidder(Trader):
         self._multiples = max_values is not None
         self._max_values = np.maximum(list(max_values.values()), 1e-300) if self._multiples else None
 
-    def observe(self, id: int, wins: Iterable[Win | tuple[Any, ...]] = ()) -> None:
+    def observe(
+        self, id: int, wins: Iterable[Win | tuple[Any, ...]] = (), *, rounds: float | None = None, ripe: bool = True
+    ) -> None:
         """Report all wins of an offer, once. Report an offer that won nothing too.
 
         Args:
             id: The offer's id.
             wins: Each as `(keyword, price, reward)`, and with its value too where bids are multiples.
+            rounds: How many rounds' worth of auctions the offer was used for, as for `Agent.observe`.
+            ripe: False if the wins' rewards are still to come, through `Agent.ripen`.
 
         Raises:
             FeedbackError: An id, keyword or number is wrong. Nothing has changed, so the corrected call works.
@@ -127,7 +131,8 @@ class Bidder(Trader):
         played = self.agent.decision(id).indices
         won = read_wins(wins, grid.index, multiples=self._multiples)
         columns = grid.columns(won.keywords, played, id)
-        self._report(id, len(played), *outcomes_by_bid(played, self._lowest, grid.prices, columns, *won[1:]))
+        atoms, table = outcomes_by_bid(played, self._lowest, grid.prices, columns, won.prices, won.rewards, won.values)
+        self._report(id, len(played), atoms, table, rounds, ripe)
 
     def observe_totals(self, id: int, totals: Mapping[str, tuple[float, ...]] | None = None) -> None:
         """Report an offer's outcome from a platform's report, which has no single prices. Use this or `observe`.
@@ -224,7 +229,9 @@ class Bidder(Trader):
         weights: Floats = table[VALUE] / self._max_values[self._grid.owners[atoms]]
         return weights
 
-    def _report(self, id: int, played: int, atoms: Ints, table: Floats) -> None:
+    def _report(
+        self, id: int, played: int, atoms: Ints, table: Floats, rounds: float | None = None, ripe: bool = True
+    ) -> None:
         self.agent.observe_array(
             id,
             self._rewards(table),
@@ -232,5 +239,7 @@ class Bidder(Trader):
             revealed=atoms[played:],
             trials=table[COUNT],
             weights=self._weights(atoms, table),
+            rounds=rounds,
+            ripe=ripe,
         )
         self._latest_bids[self._grid.owners[atoms[:played]]] = atoms[:played]

@@ -76,12 +76,15 @@ class Seller(Trader):
         )
         self._start(problem, {"products": dict(channels)}, options)
 
-    def observe(self, id: int, sales: Mapping[str, tuple[float, float]] | None = None) -> None:
+    def observe(
+        self, id: int, sales: Mapping[str, tuple[float, float]] | None = None, *, rounds: float | None = None
+    ) -> None:
         """Report an offer's outcome, once.
 
         Args:
             id: The offer's id.
             sales: `{channel: (units sold, revenue)}`. A channel that is left out sold nothing.
+            rounds: How many rounds' worth of auctions the offer was used for, as for `Agent.observe`.
 
         Raises:
             FeedbackError: An id, channel or number is wrong. Nothing has changed, so the corrected call works.
@@ -104,7 +107,7 @@ class Seller(Trader):
             units[atom] = _checks.amount(sold, "the units sold", error=FeedbackError)
             revenues[atom] = _checks.amount(revenue, "the revenue", signed=True, error=FeedbackError)
             used.setdefault(self._settings["products"][channel], {})[atom] = units[atom]
-        self.agent.observe(id, revenues, used, trials=units)
+        self.agent.observe(id, revenues, used, trials=units, rounds=rounds)
 
     def new_period(
         self,

@@ -112,7 +112,7 @@ class Trader:
         """
         agent = Agent.load(path, **parts)
         if agent.metadata.get(_KEY, {}).get("class") != cls._class_name:
-            raise StateError(f"{path} was not saved by a {cls.__name__}: load it with the class that saved it")
+            raise StateError(f"{path} was not saved by a {cls._class_name}: load it with the class that saved it")
         trader: Self = cls.__new__(cls)
         trader._wrap(agent)
         return trader

@@ -1,7 +1,6 @@
 """Reads a buyer's wins, and works out what each bid would have made of them."""
 
-import array
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -73,16 +72,8 @@ def _columns(rows: list[Any]) -> list[tuple[Any, ...]]:
     return list(zip(*(Win(*row) for row in rows), strict=True)) or [(), (), (), ()]
 
 
-def amounts(given: tuple[Any, ...], what: str, *, signed: bool = False) -> Floats:
-    """Check many numbers at once. Anything unusual goes through the check for one, which words the complaint."""
-    try:
-        values = np.frombuffer(array.array("d", given))  # Unlike NumPy, this takes no text for a number.
-    except (TypeError, ValueError, OverflowError):
-        pass
-    else:
-        if _checks.all_finite_from(values, -np.inf if signed else 0.0):
-            return values
-    return np.array([_checks.amount(value, what, signed=signed, error=FeedbackError) for value in given], dtype=float)
+def amounts(given: Sequence[object], what: str, *, signed: bool = False) -> Floats:
+    return _checks.amounts(given, what, signed=signed, error=FeedbackError)
 
 
 @kernel

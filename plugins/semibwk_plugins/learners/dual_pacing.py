@@ -93,7 +93,9 @@ class DualPacing(EstimatingLearner):
         first_use = (prices == 0) & (used > 0)
         if first_use.any():  # A price starts at half the reward that its first use brought.
             prices[first_use] = max(feedback.rewards[: feedback.played].sum(), 0.0) / used.sum() / 2
-        moved = prices * np.exp((self._gains * (used - self._target)).clip(-0.5, 0.5))
+        # A decision that was used for several rounds counts as one round of a horizon that is so much shorter.
+        gains = self._gains * (math.sqrt(feedback.rounds) if feedback.played else 1.0)
+        moved = prices * np.exp((gains * (used - self._target)).clip(-0.5, 0.5))
         prices[:] = np.where(prices > 0, moved.clip(1e-6, 1e12), 0.0)
 
     def _used(self, feedback: Feedback) -> Floats:

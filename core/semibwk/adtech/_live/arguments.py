@@ -1,0 +1,72 @@
+"""Checks of what a user gives a campaign or publisher."""
+
+from collections.abc import Iterable, Mapping
+from datetime import timedelta
+from typing import cast
+
+import numpy as np
+
+from semibwk import _checks
+from semibwk._calendar import read_traffic
+from semibwk._errors import FeedbackError, SemiBwKError
+from semibwk._interfaces import Floats
+from semibwk.adtech._live.terms import ROUNDS
+
+
+def positive(value: object, what: str) -> float:
+    number = _checks.amount(value, what)
+    if number < 1e-30:
+        raise SemiBwKError(f"{what} must be more than 0, not {value!r}")
+    return number
+
+
+def seconds(value: object, what: str) -> float:
+    return positive(value.total_seconds() if isinstance(value, timedelta) else value, f"{what}, in seconds,")
+
+
+def weights_by_round(traffic: Iterable[float] | None) -> Floats:
+    """Lay a user's weights, for any number of equal parts of the period, over the rounds."""
+    if traffic is None:
+        return np.ones(ROUNDS)
+    listed = list(traffic) if isinstance(traffic, Iterable) and not isinstance(traffic, str | Mapping) else None
+    weights = read_traffic(traffic if listed is None else listed, len(listed or ()))
+    edges = np.linspace(0, 1, len(weights) + 1)
+    so_far = np.interp(np.linspace(0, 1, ROUNDS + 1), edges, np.append(0, weights.cumsum()))
+    by_round: Floats = np.diff(so_far) * ROUNDS / so_far[-1]
+    return by_round
+
+
+def _listed(given: object, what: str, error: type[SemiBwKError]) -> list[object]:
+    if type(given) is list:
+        return given
+    is_column = isinstance(given, Iterable) and getattr(given, "ndim", 1) == 1
+    if not is_column or isinstance(given, str | bytes | Mapping | set | frozenset):
+        raise error(f"{what} must be a list with one for each request, not {type(given).__name__}")
+    assert isinstance(given, Iterable)
+    return list(given.tolist() if hasattr(given, "tolist") else given)
+
+
+def ids(given: object) -> list[object]:
+    return _listed(given, "ids", FeedbackError)
+
+
+def keywords(given: object) -> list[str]:
+    listed = _listed(given, "keywords", SemiBwKError)
+    try:
+        "".join(listed)  # type: ignore[arg-type]  # The quickest test of whether all are strings.
+    except TypeError:
+        _checks.names(listed, "keywords")
+    return cast(list[str], listed)
+
+
+def amounts(given: object, count: int, what: str, error: type[SemiBwKError]) -> Floats:
+    """So many numbers that are finite, and 0 or more."""
+    if isinstance(given, np.ndarray) and given.ndim == 1 and given.dtype.kind in "fiu":
+        values = np.asarray(given, dtype=float)
+        if not (values.min(initial=0.0) >= 0 and values.max(initial=0.0) < _checks.LARGEST):
+            _checks.amounts(values.tolist(), f"each {what}", error=error)
+    else:
+        values = _checks.amounts(_listed(given, f"{what}s", error), f"each {what}", error=error)
+    if len(values) != count:
+        raise error(f"there are {len(values):,} {what}s for {count:,} requests: give one for each")
+    return values

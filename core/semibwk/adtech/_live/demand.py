@@ -1,0 +1,103 @@
+"""Forecasts requests, with the estimator's model of how traffic runs through a period."""
+
+import numpy as np
+
+from semibwk._estimation.traffic import Counts, Traffic
+from semibwk._interfaces import Floats, State
+from semibwk.adtech._live.messages import When
+from semibwk.adtech._live.terms import ROUNDS
+
+_FIRST_GUESS = 10_000.0
+"""The requests in a period, before any has come."""
+_SHORTEST_SPAN = 1 / 1000
+"""A burst of first requests is taken to stand for at least this share of a period."""
+_IDLE = 1 / 16
+"""A longer share of a period without any request is a pause in the traffic, and no sign that it has thinned."""
+_LEVEL_RANGE = 2.0
+"""The recent level counts only up to this factor from that of a whole period, or a short surge would seem to last."""
+
+
+def _cover(start: float, length: float) -> Floats:
+    """How much of each round lies in a stretch of a period, which may run on into the next ones."""
+    whole, rest = divmod(length, 1.0)
+    first = start % 1.0 * ROUNDS
+    rounds = np.arange(2 * ROUNDS)
+    covered = (np.minimum(rounds + 1, first + rest * ROUNDS) - np.maximum(rounds, first)).clip(0.0)
+    by_round: Floats = whole + covered[:ROUNDS] + covered[ROUNDS:]
+    return by_round
+
+
+class Demand:
+    def __init__(self, weights: Floats, period: float) -> None:
+        self._weights = weights
+        self._period = period
+        self._traffic = Traffic(ROUNDS)
+        self._first_requests = self._first_rounds = 0.0
+        """Of the first round's worth of time with any traffic. They set the unit in which traffic is measured."""
+        self._idle = np.zeros(ROUNDS)
+        self._observed = self._expected = 0.0
+        """Requests over about the last period, and what the shape alone made of it."""
+
+    def learn(self, when: When, requests: float) -> None:
+        length = (when.now - when.since) / self._period
+        start = when.moment - length
+        silence = (when.now - max(when.last_request, when.since)) / self._period
+        busy = length if silence <= _IDLE else min(length, max(length - silence, 1 / ROUNDS))
+        if requests == 0 and (silence > _IDLE or self._first_requests == 0):
+            busy = 0.0
+        if length - busy < 1:  # A longer gap is an outage, or a jump of the clock.
+            self._idle += _cover(start + busy, length - busy) * self._weights
+        self._count(_cover(start, busy) * self._weights, requests, busy)
+        if when.period != self._traffic.period:
+            if self._first_rounds >= 1:
+                self._traffic.count_idle(self._idle * self._unit)
+            self._idle[:] = 0.0
+            self._traffic.enter(when.period)
+
+    @property
+    def _unit(self) -> float:
+        """The requests in a round of weight 1, as they were at first."""
+        if self._first_requests == 0:
+            return _FIRST_GUESS / ROUNDS
+        return self._first_requests / max(self._first_rounds, _SHORTEST_SPAN * ROUNDS)
+
+    def _count(self, rounds: Floats, requests: float, length: float) -> None:
+        if self._first_rounds < 1:
+            self._first_requests += requests
+            self._first_rounds += float(rounds.sum())
+            if self._first_rounds < 1:
+                return
+            requests = self._unit * float(rounds.sum())
+        if not rounds.any():  # The clock stood still.
+            return
+        expected = rounds * self._unit
+        kept = np.exp(-length)
+        self._observed = kept * self._observed + requests
+        self._expected = kept * self._expected + float(expected @ self._traffic.shape)
+        self._traffic.count(Counts(requests * rounds / rounds.sum(), expected), length * ROUNDS)
+
+    def by_round(self) -> Floats:
+        """The requests that are expected in each round of a period."""
+        level = self._traffic.level
+        if self._traffic.period > 0 and self._expected > 0:
+            slow = (self._observed + 1) / (self._expected + 1)
+            level = min(max(level, slow / _LEVEL_RANGE), slow * _LEVEL_RANGE)
+        return self._unit * level * self._weights * self._traffic.shape
+
+    def ahead(self, moment: float, periods: float) -> float:
+        """The requests that are expected from a moment of the period on, over so many periods."""
+        return float(self.by_round() @ _cover(moment, periods))
+
+    def get_state(self) -> State:
+        return {
+            "traffic": self._traffic.get_state(),
+            "first": [self._first_requests, self._first_rounds],
+            "idle": self._idle,
+            "slow": [self._observed, self._expected],
+        }
+
+    def set_state(self, state: State) -> None:
+        self._traffic.set_state(state["traffic"])
+        self._first_requests, self._first_rounds = state["first"]
+        self._idle = state["idle"]
+        self._observed, self._expected = state["slow"]

@@ -1,0 +1,55 @@
+"""Builds a learner anew for each bidder or seller that a campaign goes through."""
+
+import copy
+import functools
+from collections.abc import Callable
+
+from semibwk import _registry
+from semibwk._abilities import offers
+from semibwk._codec import decode
+from semibwk._errors import SemiBwKError
+from semibwk._interfaces import State
+from semibwk._learning import Learner
+
+LearnerSource = str | Learner | Callable[[], Learner]
+
+
+class LearnerSupply:
+    def __init__(self, source: LearnerSource) -> None:
+        self._first: Learner | None = None
+        self.recipe: State | None = None
+        """A registered learner's name and options."""
+        self._factory: Callable[[], Learner]
+        if isinstance(source, str):
+            self._use_recipe({"name": source, "options": {}})
+        elif not isinstance(source, type) and offers(source, Learner):
+            self._first = source
+            recipe = decode(_registry.recipe(source))
+            if recipe["options"] is None:
+                self._factory = functools.partial(_copy_of, _copy_of(source))
+            else:
+                self._use_recipe(recipe)
+        elif callable(source):
+            self._factory = source
+        else:
+            raise SemiBwKError(f"learner must be a name, a learner, or a function that builds one; got {source!r}")
+
+    def _use_recipe(self, recipe: State) -> None:
+        self.recipe = recipe
+        self._factory = functools.partial(from_recipe, recipe)
+
+    def new(self) -> Learner:
+        """The user's own object serves first, and copies of it, as it was when given, after that."""
+        first, self._first = self._first, None
+        return self._factory() if first is None else first
+
+
+def from_recipe(recipe: State) -> Learner:
+    return _registry.learner(recipe["name"], **recipe["options"])
+
+
+def _copy_of(learner: Learner) -> Learner:
+    try:
+        return copy.deepcopy(learner)
+    except Exception as error:
+        raise SemiBwKError(f"the learner cannot be copied ({error!r}): pass a function that builds one") from error

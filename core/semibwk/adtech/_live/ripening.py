@@ -1,0 +1,106 @@
+"""How many of each slot's wins have had the time to be clicked or to earn, and the rates that follow."""
+
+import numpy as np
+
+from semibwk._estimation.arrays import ratio
+from semibwk._estimation.credibility import borrow
+from semibwk._interfaces import Floats, State
+from semibwk.adtech._live import delays
+from semibwk.adtech._live.messages import Briefing, ClickModel, Tally
+from semibwk.adtech._live.roster import SLOTS
+
+_LEVEL_CLICKS = 300.0
+_LEVEL_PRIOR = 30.0
+"""The click rates follow the last so many clicks, which start out as so many that were just as expected."""
+_MIX_FADE = 0.9
+_LEAST_ERROR = 0.1
+"""However many clicks were seen, the next ones may be this share more or later than they suggest."""
+
+
+class Ripening:
+    """A *chance* is what a reward can come of: a win counted by its value or, when paying by click, a click."""
+
+    def __init__(self, *, per_click: bool) -> None:
+        self._per_click = per_click
+        self.totals = Tally.zeros(SLOTS)
+        self._cohorts = delays.Cohorts()
+        self._click_delays = np.zeros(delays.BUCKETS)
+        self._reward_delays = np.zeros(delays.BUCKETS)
+        self._reward_squares = 0.0
+        self.largest_reward = 0.0
+        self._recent_prices = np.zeros(SLOTS)
+        self._ripe_for_clicks = np.zeros(SLOTS)
+        self._recent_clicks = self._recent_expected = 0.0
+        self.chances = np.zeros(SLOTS)
+        self.ripe_chances = np.zeros(SLOTS)
+        self.clicks: ClickModel | None = None
+
+    def learn(self, briefing: Briefing) -> None:
+        news, when = briefing.news, briefing.when
+        self.totals.add(news.tally)
+        self._cohorts.add(when.since, news.tally.wins, when.now)
+        self._click_delays += news.click_delays
+        self._reward_delays += news.reward_delays
+        self._reward_squares += news.reward_squares
+        self.largest_reward = max(self.largest_reward, news.largest_reward)
+
+        exposures = self._cohorts.exposures(when.now)
+        self.chances = self.totals.weights.copy()
+        if self._per_click:
+            self.clicks = self._fit_clicks(news.tally, exposures, when.now)
+            clicks_to_come = (self.totals.wins - self._ripe_for_clicks) * self.clicks.rates
+            self.chances *= ratio(self.totals.clicks + clicks_to_come, self.totals.wins)
+        shares = delays.fit(self._reward_delays / self._one_reward(), exposures, delays.REWARD_PRIOR)
+        self.ripe_chances = self.chances * ratio(self._cohorts.ripe(when.now, shares, SLOTS), self.totals.wins)
+
+    def _one_reward(self) -> float:
+        """The size of a typical reward, weighted by size."""
+        return self._reward_squares / self._reward_delays.sum() if self._reward_squares > 0 else 1.0
+
+    def _fit_clicks(self, new: Tally, exposures: Floats, now: float) -> ClickModel:
+        shares = delays.fit(self._click_delays, exposures, delays.CLICK_PRIOR)
+        ripe = self._cohorts.ripe(now, shares, SLOTS)
+        rates = borrow(self.totals.clicks, ripe, noise=1.0).means
+
+        # A level on top of the long-run rates follows a change within hours.
+        expected = max(float(rates @ (ripe - self._ripe_for_clicks)), 0.0)
+        kept = np.exp(-max(new.clicks.sum(), expected) / _LEVEL_CLICKS)
+        if self.totals.clicks.sum() > _LEVEL_PRIOR:
+            self._recent_clicks = kept * self._recent_clicks + float(new.clicks.sum())
+            self._recent_expected = kept * self._recent_expected + expected
+        self._ripe_for_clicks = ripe
+        rates = np.minimum(rates * (self._recent_clicks + _LEVEL_PRIOR) / (self._recent_expected + _LEVEL_PRIOR), 1.0)
+
+        if new.prices.any():
+            self._recent_prices = _MIX_FADE * self._recent_prices + new.prices
+        mean_rate = np.average(rates, weights=self._recent_prices + 1e-200)
+        error = np.hypot(_LEAST_ERROR, 2 / np.sqrt(self.totals.clicks.sum() + 1))
+        return ClickModel(rates, float(mean_rate), float(error), shares)
+
+    def expected_rewards(self, most: float) -> Floats:
+        """For each slot, what one chance is expected to earn, if that is at most so much."""
+        noise = min(self._one_reward() / most, 1.0) if self._reward_squares > 0 else 1.0
+        return most * borrow(self.totals.rewards / most, self.ripe_chances, noise).means
+
+    def hand_over(self, slot: int, pool: int) -> None:
+        self.totals.merge(slot, pool)
+        for values in (*self._cohorts.wins, self._ripe_for_clicks, self.chances, self.ripe_chances):
+            values[pool] += values[slot]
+            values[slot] = 0.0
+
+    def get_state(self, slots_in_use: int) -> State:
+        return {
+            "totals": vars(self.totals),
+            "cohorts": self._cohorts.get_state(slots_in_use),
+            "delays": [self._click_delays, self._reward_delays],
+            "rewards": [self._reward_squares, self.largest_reward],
+            "clicks": [self._recent_prices, self._ripe_for_clicks, self._recent_clicks, self._recent_expected],
+        }
+
+    def set_state(self, state: State) -> None:
+        """The rest is worked out by the next `learn`."""
+        self.totals.restore(state["totals"])
+        self._cohorts.set_state(state["cohorts"], SLOTS)
+        self._click_delays, self._reward_delays = state["delays"]
+        self._reward_squares, self.largest_reward = state["rewards"]
+        self._recent_prices, self._ripe_for_clicks, self._recent_clicks, self._recent_expected = state["clicks"]

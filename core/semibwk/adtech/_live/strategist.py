@@ -1,0 +1,277 @@
+"""Turns a briefing into the next plan, through a `Bidder` or `Seller`.
+
+That trader has a fixed list of keywords, so when others have become busy, a new one takes over what it knows.
+"""
+
+import math
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from semibwk._abilities import offers
+from semibwk._errors import SemiBwKError
+from semibwk._interfaces import Floats, Ints, State
+from semibwk._learning import Inherits
+from semibwk.adtech._live import pace, traders
+from semibwk.adtech._live.demand import Demand
+from semibwk.adtech._live.groups import Groups
+from semibwk.adtech._live.messages import Briefing, Outcome, Plan
+from semibwk.adtech._live.recipes import LearnerSource, LearnerSupply
+from semibwk.adtech._live.ripening import Ripening
+from semibwk.adtech._live.roster import SLOTS
+from semibwk.adtech._live.terms import ROUNDS, Terms
+from semibwk.adtech._live.traders import ROUND_SIZE, AnyTrader
+from semibwk.adtech._offer import Offer
+
+_PERIODS_AHEAD = 3.0
+"""The learner explores as if so many periods were still to come, and as many again as have passed."""
+_NEWCOMERS, _NEWCOMERS_IF_FORGETFUL = 0.03, 0.25
+"""A new trader is built for keywords with this share of the requests, or for any after a period. A learner that
+cannot inherit starts from nothing then, so it waits for more.
+"""
+_MOST_POSTPONED = 16
+"""A new trader waits for the old one's open offers, for at most so many plans."""
+_VALUE_RANGE = 8.0
+"""If the mean value is off the typical one by this factor, the ladder of bids no longer fits, and learning restarts."""
+_USE_FADE = 0.7
+
+
+class Parts(NamedTuple):
+    learners: LearnerSupply
+    solver: str
+    rounding: str
+
+    @classmethod
+    def read(cls, learner: LearnerSource, solver: str, rounding: str) -> Self:
+        for kind, name in (("solver", solver), ("rounding", rounding)):
+            if not isinstance(name, str):
+                raise SemiBwKError(
+                    f"{kind} must be a name here, since the polytope changes: register yours as a plugin"
+                )
+        return cls(LearnerSupply(learner), solver, rounding)
+
+
+class Strategist:
+    trader: AnyTrader
+
+    def __init__(self, terms: Terms, period: float, parts: Parts, seed: int) -> None:
+        self._terms = terms
+        self._period = period
+        self._parts = parts
+        self._seed = seed
+        self._demand = Demand(terms.traffic, period)
+        self._groups = Groups(len(terms.resources), period)
+        self._ripening = Ripening(per_click=terms.per_click)
+        self._told_chances, self._told_rewards = np.zeros(SLOTS), np.zeros(SLOTS)
+        """For each slot, what the trader was told through `ripen`."""
+        self._traders = self._plans_since_built = self._postponed = 0
+        self._first_offer = self._next_offer = 0
+        """Offers are numbered through all traders. The present trader's ids count from the first of these."""
+        self._inherits = False
+        self._max_reward = 1.0
+        self._typical_value: float | None = None
+        self._valued_requests = self._factors = 0.0
+        self._offered, self._used = np.zeros(len(terms.resources)), np.zeros(len(terms.resources))
+        """Of each resource lately: what was put in flight, and how much of that was won."""
+
+    def plan(self, briefing: Briefing) -> Plan:
+        self._demand.learn(briefing.when, float(briefing.news.tally.requests.sum()))
+        self._groups.learn(briefing)
+        self._ripening.learn(briefing)
+        for outcome in briefing.outcomes:
+            self._report(outcome, briefing)
+        values_changed = self._follow_values(briefing)
+        if not self._traders or values_changed or self._needs_new_trader():
+            self._build(briefing, from_scratch=values_changed)
+        if self._waits_for_rewards:
+            self._ripen(briefing.resource_of)
+
+        wanted = pace.work_out(self._terms, briefing, self._demand)
+        offer = self._decide(briefing, wanted.per_request)
+        self._plans_since_built += 1
+        self._next_offer = self._first_offer + offer.id + 1
+        return self._lay_out(offer, briefing, wanted)
+
+    @property
+    def _waits_for_rewards(self) -> bool:
+        return not self._terms.sells and not self._terms.reward_is_value and self.trader.agent.uses_ripening
+
+    def _report(self, outcome: Outcome, briefing: Briefing) -> None:
+        resources = briefing.resource_of[outcome.slots]
+        used = np.ones(len(resources)) if self._terms.sells else outcome.prices
+        kept = np.where(outcome.amount > 0, _USE_FADE, 1.0)
+        self._offered = kept * self._offered + outcome.amount
+        self._used = kept * self._used + np.bincount(resources, used, len(kept))
+        id = outcome.offer - self._first_offer
+        if id not in {decision.id for decision in self.trader.agent.outstanding}:
+            return  # Its trader was replaced.
+        rewards = None if self._waits_for_rewards else outcome.factors * self._expected_rewards()[outcome.slots]
+        groups = self._groups.of_slots(briefing.resource_of)[outcome.slots]
+        traders.report(self.trader, id, outcome, self._groups.names, groups, resources, rewards)
+
+    def _expected_rewards(self) -> Floats:
+        """For each slot, what a win of typical value earns. When paying by click, it counts as if it were clicked."""
+        clicks = self._ripening.clicks
+        if not self._terms.reward_is_value:
+            return self._ripening.expected_rewards(self._max_reward)
+        values = np.full(SLOTS, self._typical_value or 1.0)
+        return values if clicks is None else values / clicks.rates
+
+    def _ripen(self, resource_of: Ints) -> None:
+        ripening = self._ripening
+        chances = np.maximum(ripening.ripe_chances - self._told_chances, 0.0)
+        rewards = ripening.totals.rewards - self._told_rewards
+        self._told_chances += chances
+        self._told_rewards += rewards
+        assert self.trader.agent.problem.ladders is not None
+        atoms = [next(iter(prices)) for prices in self.trader.agent.problem.ladders.prices.values()]
+        groups = self._groups.of_slots(resource_of)
+        self.trader.agent.ripen(
+            dict(zip(atoms, np.bincount(groups, chances).tolist(), strict=True)),
+            dict(zip(atoms, np.bincount(groups, rewards).tolist(), strict=True)),
+        )
+
+    def _follow_values(self, briefing: Briefing) -> bool:
+        """Say whether the typical value has changed."""
+        if briefing.typical_value is None:
+            return False
+        self._typical_value = briefing.typical_value
+        requests = float(briefing.news.tally.requests.sum())
+        self._valued_requests += requests
+        self._factors += requests * briefing.mean_factor
+        mean_factor = (self._factors + 1e-9) / (self._valued_requests + 1e-9)
+        if 1 / _VALUE_RANGE < mean_factor < _VALUE_RANGE:
+            return False
+        self._typical_value *= mean_factor
+        self._factors = self._valued_requests
+        self._ripening.totals.weights /= mean_factor
+        return True
+
+    def _most_for_a_win(self) -> float:
+        terms, clicks = self._terms, self._ripening.clicks
+        if terms.reward_is_value:
+            return (self._typical_value or 1.0) / (1.0 if clicks is None else clicks.mean_rate)
+        if self._ripening.largest_reward > 0:
+            return self._ripening.largest_reward
+        if not terms.profit:
+            return 1.0
+        # Until the first reward, this is about what a campaign stakes before it gives up.
+        budget = min(terms.budgets[0], terms.totals[0])
+        return float(max(100 * terms.highest_price, budget / 4 if budget < math.inf else 0.0))
+
+    def _needs_new_trader(self) -> bool:
+        newcomers = self._groups.share_of_newcomers()
+        if self._inherits:
+            wanted = newcomers >= _NEWCOMERS or (newcomers > 0 and self._plans_since_built >= ROUNDS)
+        else:
+            wanted = newcomers >= _NEWCOMERS_IF_FORGETFUL
+        wanted |= not 1 / 2 <= self._most_for_a_win() / self._max_reward <= 2
+        if wanted and self.trader.agent.outstanding and self._postponed < _MOST_POSTPONED:
+            self._postponed += 1
+            return False
+        return wanted
+
+    def _build(self, briefing: Briefing, *, from_scratch: bool) -> None:
+        before = self._groups.get_state()
+        self._groups.regroup()
+        learner = self._parts.learners.new()
+        inherits = self._inherits and not from_scratch
+        try:
+            self.trader = traders.build(
+                self._terms,
+                self._groups.names,
+                self._groups.shares(briefing.resource_of),
+                briefing.resource_of[self._groups.slots],
+                self._most_for_a_win(),
+                learner=learner,
+                solver=self._parts.solver,
+                rounding=self._parts.rounding,
+                seed=self._seed + self._traders,
+                start_from=self.trader if inherits else None,
+            )
+        except BaseException:
+            self._groups.set_state(before)
+            raise
+        # A new group hears its whole past. Its pool keeps what it heard of that too, which is little.
+        untold = np.setdiff1d(self._groups.slots, before["slots"]) if inherits else slice(None)
+        self._told_chances[untold] = self._told_rewards[untold] = 0.0
+        if not inherits:
+            self._first_offer = self._next_offer
+        self._inherits = offers(learner, Inherits)
+        self._max_reward = self._most_for_a_win()
+        self._traders += 1
+        self._plans_since_built = self._postponed = 0
+
+    def _decide(self, briefing: Briefing, per_request: Floats) -> Offer:
+        """Each plan is a new period to the trader, with a budget that gives the wanted pace."""
+        trader, clicks = self.trader, self._ripening.clicks
+        requests_ahead = self._demand.ahead(0.0, 1.0) * min(_PERIODS_AHEAD, briefing.when.periods_left)
+        horizon = min(max(round(requests_ahead / ROUND_SIZE), 1), 10**12)
+        # When paying by click, the trader takes each win for clicked, so its money goes further by the click rate.
+        budgets = per_request * ROUND_SIZE * horizon / (1.0 if clicks is None else clicks.mean_rate)
+        trader.agent.new_period(dict(zip(self._terms.resources, budgets.tolist(), strict=True)), horizon)
+
+        slots = self._groups.slots
+        smallest = 1.0 if self._terms.sells else 0.0
+        is_out = np.minimum(briefing.left, briefing.left_in_all) < smallest / 2
+        closed = briefing.paused[slots] | is_out[briefing.resource_of[slots]]
+        wanted = {name for name, is_closed in zip(self._groups.names, closed.tolist(), strict=True) if is_closed}
+        if wanted or trader.agent.paused:
+            trader.resume(trader.paused)
+            trader.pause(wanted)
+        return trader.decide()
+
+    def _lay_out(self, offer: Offer, briefing: Briefing, wanted: pace.Pace) -> Plan:
+        terms, names, when = self._terms, self._groups.names, briefing.when
+        groups = self._groups.of_slots(briefing.resource_of)
+        probabilities = offer.probabilities
+        by_round = self._demand.by_round()
+        requests = float(by_round[min(int(when.moment * ROUNDS), ROUNDS - 1)])
+        typical_amount = terms.dearest if terms.sells else float(np.mean([*offer.values()] or [terms.dearest]))
+
+        handovers = self._groups.handovers(briefing, terms.resources)
+        for slot, _ in handovers:
+            pool = briefing.resource_of[slot]
+            self._ripening.hand_over(slot, pool)
+            for told in (self._told_chances, self._told_rewards):
+                told[pool] += told[slot]
+                told[slot] = 0.0
+        return Plan(
+            offer=self._first_offer + offer.id,
+            slots_in_use=len(briefing.keys),
+            prices=np.array([offer.get(name, terms.no_price) for name in names])[groups],
+            probabilities=np.array([probabilities.get(name, 1.0) for name in names])[groups],
+            typical_value=self._typical_value,
+            requests=requests,
+            budgets=wanted.budgets,
+            usual_rate=wanted.budgets / self._period * max(requests / by_round.mean(), 1.0),
+            traffic=by_round / by_round.sum(),
+            used_share=np.minimum((self._used + typical_amount) / (self._offered + typical_amount), 1.0),
+            clicks=self._ripening.clicks,
+            handovers=handovers,
+        )
+
+    def get_state(self, slots_in_use: int) -> State:
+        return {
+            "learner": self._parts.learners.recipe,
+            "solver": self._parts.solver,
+            "rounding": self._parts.rounding,
+            "demand": self._demand.get_state(),
+            "groups": self._groups.get_state(),
+            "ripening": self._ripening.get_state(slots_in_use),
+            "own": {name: vars(self)[name] for name in _SAVED},
+        }
+
+    def set_state(self, state: State, trader: AnyTrader) -> None:
+        self.trader = trader
+        self._demand.set_state(state["demand"])
+        self._groups.set_state(state["groups"])
+        self._ripening.set_state(state["ripening"])
+        vars(self).update({name: state["own"][name] for name in _SAVED})
+
+
+_SAVED = (
+    "_seed", "_told_chances", "_told_rewards", "_traders", "_plans_since_built", "_postponed", "_inherits",
+    "_max_reward", "_typical_value", "_valued_requests", "_factors", "_offered", "_used", "_first_offer",
+    "_next_offer",
+)  # fmt: skip

@@ -1,0 +1,167 @@
+"""A seller who sets a floor price for one request at a time."""
+
+import math
+import time
+from collections.abc import Iterable, Mapping
+from datetime import datetime, timedelta, tzinfo
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from semibwk import _checks
+from semibwk._errors import FeedbackError, SemiBwKError
+from semibwk._guard import read_mode
+from semibwk._interfaces import Floats
+from semibwk.adtech._live import arguments
+from semibwk.adtech._live.recipes import LearnerSource
+from semibwk.adtech._live.service import Clock, Id, Service, read_clock
+from semibwk.adtech._live.strategist import Parts
+from semibwk.adtech._live.terms import Terms
+from semibwk.adtech._live.timeline import Schedule
+from semibwk.adtech._live.traders import PublisherSeller
+
+_MOST_PRODUCTS = 1000
+
+
+class Floor(NamedTuple):
+    """The answer to one request.
+
+    Attributes:
+        id: What its notice needs. That takes it as text too, as it comes back in a URL.
+        price: The least to sell for. Infinity is closed: do not sell.
+        probability: The chance with which this price was chosen. Prices are drawn once for each round.
+    """
+
+    id: int
+    price: float
+    probability: float
+
+
+class Publisher(Service):
+    """A seller who sets a floor price for one request at a time, for the most revenue from a limited stock.
+
+    It learns its channels, their demand and the shape of the day by itself. Any thread may call any method.
+
+    Args:
+        stock: `{product: units}` for each period, for up to 1,000 products. `math.inf` is no limit.
+        period: Seconds or a timedelta, counted from now, or "day".
+        max_price: The most that one unit fetches, which is also the highest floor.
+        timezone: As for `Campaign`, like all arguments from `ends` on.
+        total_stock: `{product: units}` for the whole life. With `ends`, it is spread until then.
+        ends: When selling stops.
+        guard: Under True, an open floor reserves one unit until its notice comes, so no stock is ever oversold.
+        traffic: Weights for equal parts of the period.
+        timeout: After so many seconds, silence means that nothing was sold.
+        clock: Returns seconds.
+        seed: Fixes every random choice.
+        learner: A name, a learner, or a function that builds one.
+        solver: A name.
+        rounding: A name.
+
+    Raises:
+        SemiBwKError: An argument is unknown or out of range.
+
+    Example:
+        >>> publisher = Publisher(stock={"banner": 900}, period=86_400, max_price=10.0, seed=0)
+        >>> floor = publisher.floor("web", "banner")
+        >>> publisher.sold(floor.id, max(floor.price, 4.5))
+        >>> publisher.remaining
+        {'banner': 899.0}
+    """
+
+    _trader_class = PublisherSeller
+
+    def __init__(
+        self,
+        stock: Mapping[str, float],
+        period: float | timedelta | Literal["day"],
+        max_price: float,
+        *,
+        timezone: str | tzinfo | None = None,
+        total_stock: Mapping[str, float] | None = None,
+        ends: datetime | timedelta | float | None = None,
+        guard: bool | Literal["likely"] = True,
+        traffic: Iterable[float] | None = None,
+        timeout: float | timedelta = 60.0,
+        clock: Clock = time.time,
+        seed: int | None = None,
+        learner: LearnerSource = "paced-ucb",
+        solver: str = "auto",
+        rounding: str = "auto",
+    ) -> None:
+        products = _checks.names(_checks.mapping(stock, "stock"), "products")
+        _checks.count(len(products), "the number of products", most=_MOST_PRODUCTS)
+        index = _checks.Index("product", products)
+        totals = np.full(len(products), math.inf)
+        for product, units in _checks.mapping(total_stock, "total_stock").items():
+            totals[index.find(product)] = _checks.budget(units, f"the total stock of {product!r}")
+        terms = Terms(
+            kind="reserve",
+            resources=tuple(products),
+            budgets=np.array([_checks.budget(stock[product], f"the stock of {product!r}") for product in products]),
+            totals=totals,
+            highest_price=arguments.positive(max_price, "max_price"),
+            guard=read_mode(guard),
+            timeout=arguments.seconds(timeout, "timeout"),
+            traffic=arguments.weights_by_round(traffic),
+        )
+        schedule = Schedule.read(read_clock(clock), period, timezone, ends)
+        self._start(terms, schedule, clock, Parts.read(learner, solver, rounding), seed)
+
+    @property
+    def spent(self) -> dict[str, float]:
+        """The units of each product that this period's floors have sold so far."""
+        return self._by_product(self._standing(in_period=True).spent)
+
+    @property
+    def remaining(self) -> dict[str, float]:
+        """The period's stock less `spent`, or what is left of `total_stock` if that is less."""
+        return self._by_product(self._remaining())
+
+    @property
+    def reserved(self) -> dict[str, float]:
+        """The part of `remaining` that the guard holds for floors in flight."""
+        return self._by_product(self._standing(in_period=True).reserved)
+
+    @property
+    def total_spent(self) -> dict[str, float]:
+        """The units that were sold, in all periods."""
+        return self._by_product(self._standing(in_period=False).spent)
+
+    def floor(self, channel: str, product: str | None = None) -> Floor:
+        """Answer a request, and reserve a unit.
+
+        Args:
+            channel: Any string. Requests with the same channel and product are taken to be alike.
+            product: What would be sold. It can be left out where there is only one.
+
+        Returns:
+            The floor. A price of infinity is closed, and needs no notice.
+
+        Raises:
+            SemiBwKError: The channel is no string, the product is unknown, or the publisher is closed.
+        """
+        if product is None:
+            if len(self._terms.resources) > 1:
+                raise SemiBwKError("there are several products: say which one this request is for")
+            product = self._terms.resources[0]
+        return Floor(*self._quote((channel, product), None))
+
+    def sold(self, id: Id, price: float) -> None:
+        """Report that the floor `id` sold its unit for this `price`. It is booked once, however often or late.
+
+        Raises:
+            FeedbackError: The id is unknown, or the price is negative or no number. Nothing has changed.
+        """
+        self._won([id], [_checks.amount(price, "the price", error=FeedbackError)])
+
+    def unsold(self, id: Id) -> None:
+        """Report that the floor `id` sold nothing, which frees its unit before the timeout. It does not undo a sale.
+
+        Raises:
+            FeedbackError: The id is unknown.
+        """
+        self._lost([id], [math.nan])
+
+    def _by_product(self, amounts: Floats) -> dict[str, float]:
+        return dict(zip(self._terms.resources, amounts.tolist(), strict=True))
