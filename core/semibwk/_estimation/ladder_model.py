@@ -29,6 +29,8 @@ from semibwk._learning import Overlap
 
 _RUNGS_TO_TRY = 50.0
 """Optimism about a rung's wins counts on a fiftieth of the wins to come: there are many rungs, and most earn alike."""
+_SURELY_BELOW = 0.95
+"""The margin allows for the error of a shadow price."""
 
 
 def _losses_over_blanks(rewards: Floats) -> int:
@@ -149,6 +151,11 @@ class LadderModel:
             still_to_learn = prospects.future * more_wins**2 / (wins + more_wins) / self._wins.one_win
             bonuses = np.hypot(bonuses, win_errors * prospects.optimism(still_to_learn / _RUNGS_TO_TRY))
             errors = np.hypot(errors, win_errors)
+        if isinstance(self._gains, SellerGains):
+            # A reserve below the shadow price of the stock only adds sales at a loss, so nothing is hoped of it.
+            too_low = self._gains.reserves < _SURELY_BELOW * self._per_cost(prospects.prices) * cost_per_win
+            reward_per_win = np.where(too_low, np.minimum(reward_per_win, self._gains.reserves), reward_per_win)
+            bonuses[too_low] = 0.0
         untried = np.zeros(len(wins), dtype=bool)
         consumption = self._consumption(np.where(self._first_tries(prospects.pending), 0.0, wins))
         return Prediction(self._of_atoms(wins * reward_per_win), errors, bonuses, consumption, untried)

@@ -17,7 +17,7 @@ _MARKUP_SIZE = 0.3
 class SellerGains:
     def __init__(self, rungs: Rungs, reward_scale: float) -> None:
         self._rungs = rungs
-        self._reserves = rungs.prices / reward_scale
+        self.reserves = rungs.prices / reward_scale
         self._positive_reserves = np.exp(rungs.log_prices) / reward_scale
         self._markups = Curves(rungs)
 
@@ -33,12 +33,12 @@ class SellerGains:
         rungs = self._rungs
         typical = self._typical_prices(wins, gains)
         piece = _MARKUP_SIZE * typical
-        pieces = np.maximum(gains - wins * self._reserves, 0.0) / piece
+        pieces = np.maximum(gains - wins * self.reserves, 0.0) / piece
         fit = self._markups.fit(pieces, wins, np.full(len(wins), _MARKUP / _MARKUP_SIZE))
         markups = np.clip(piece * np.exp(fit.log_rates), 1e-9 * typical, typical)
         # A lower reserve never brings more for one sale than a higher one.
-        prices = np.exp(rungs.least_so_far(np.log(self._reserves + markups), upward=False))
-        errors = np.maximum(prices - self._reserves, 0.0) * np.sqrt(fit.own_variances)
+        prices = np.exp(rungs.least_so_far(np.log(self.reserves + markups), upward=False))
+        errors = np.maximum(prices - self.reserves, 0.0) * np.sqrt(fit.own_variances)
 
         # Where fees leave less than that, the group's gains are scaled to match. One imagined sale has no fee.
         one_sale = typical[rungs.firsts]

@@ -24,6 +24,7 @@ _SURGE = 3.0
 """A round also ends once it has had as many requests as all before it, or so many times those expected."""
 _BRAKED_ROUND = 1 / 8
 """A round in which the brake held lasts only this share of its time."""
+_POSTPONED_REQUESTS = 5000
 _RETRY = 0.01
 """After a refusal, the books are asked again when a notice has come, or after this share of the timeout."""
 _MOST_PASSES = 50
@@ -244,7 +245,9 @@ class Desk:
     def postpone(self) -> None:
         """Go on with the present plan for a little, while the next one is being made."""
         self._end_round_after(_BRAKED_ROUND)
-        self.recheck()
+        self.requests_to_go = max(self.requests_to_go, _POSTPONED_REQUESTS)
+        if self.has_ended:
+            self.recheck()
 
     def _end_round_after(self, rounds: float) -> None:
         timeline = self.timeline

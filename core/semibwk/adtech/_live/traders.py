@@ -31,14 +31,12 @@ AnyTrader = CampaignBidder | PublisherSeller
 
 
 def ladder(terms: Terms) -> list[float]:
-    """Prices that are 19% apart, and 41% far from the highest. Those above it are for requests of low value."""
-    lowest, fine_from, highest = (-16, -8, 0) if terms.sells else (-20, -10, 3)
-    doublings = [
-        *np.arange(lowest, fine_from, 0.5),
-        *np.arange(fine_from, 0, 0.25),
-        *np.arange(0.5, highest + 0.1, 0.5),
-    ]
-    return sorted({terms.highest_price, *(float(f"{terms.highest_price * 2**at:.4g}") for at in doublings)})
+    """The prices to choose from, as powers of 2 times the highest. They are closest where prices are likeliest."""
+    if terms.sells:
+        powers = [*np.arange(-16, -8, 1 / 2), *np.arange(-8, 0, 1 / 6)]
+    else:  # Those above the highest are for requests of low value.
+        powers = [*np.arange(-20, -10, 1 / 2), *np.arange(-10, 0, 1 / 4), *np.arange(1 / 2, 3.1, 1 / 2)]
+    return sorted({terms.highest_price, *(float(f"{terms.highest_price * 2**power:.4g}") for power in powers)})
 
 
 def build(
