@@ -45,7 +45,7 @@ class Result(NamedTuple):
 
 
 def best_within(gains, costs, budget):
-    """The most gain from one column in each row, or none, within a budget. By LP duality it is a minimum over prices."""
+    """The most gain from one column in each row, or none, within a budget: by duality, a minimum over prices."""
 
     def bound(log_price):
         return np.exp(log_price) * budget + np.maximum(gains - np.exp(log_price) * costs, 0).max(axis=1).sum()

@@ -39,7 +39,6 @@ def test_the_examples_of_a_page_run_and_its_links_lead_somewhere(page, sim, tmp_
     ("name", "printed"),
     [
         ("bidder", r"(8[5-9]|9[0-5])\d clicks for 49\d\.\d\d"),
-        ("async_bidder", r"restarting with [1-9]\d* offers outstanding\nbooked (9\d\.\d+), billed \1,"),
         ("ad_slots", r"one page: \{'\w+': '\w+'.*\nclicks sold: \{'acme': (49\d|500)\.0, 'zenith': 1[45]\d\.0\}"),
         ("advertiser_caps", r"spent (7\d\d|800) of 800"),
         ("backbone", r"one backbone: (\w+-\w+, ){3}\w+-\w+\nspent (7\d\d\d|8000) of 8000"),

@@ -20,7 +20,7 @@ _INNER_EDGES = EDGES[1:-1].tolist()
 _WIDTHS = np.diff(EDGES)
 
 _SCALES = np.geomspace(0.5, 10 * _DAY, 64)
-_SHAPES = {0.5: 0.2, 1.0: 0.6, 2.0: 0.1, 4.0: 0.05, 12.0: 0.05}
+_SHAPES = {0.4: 0.05, 0.5: 0.05, 0.6: 0.05, 0.7: 0.05, 0.85: 0.1, 1.0: 0.5, 1.4: 0.05, 2.0: 0.05, 4.0: 0.05, 12.0: 0.05}
 """Weibull's shape parameter, with its prior probability. 1 is the exponential distribution."""
 _STRAYS = 1e-4
 """Under each distribution, this share comes at any time, so that one stray rules none out."""

@@ -14,7 +14,10 @@ _SHORTEST_SPAN = 1 / 1000
 _IDLE = 1 / 16
 """A longer share of a period without any request is a pause in the traffic, and no sign that it has thinned."""
 _LEVEL_RANGE = 2.0
-"""The recent level counts only up to this factor from that of a whole period, or a short surge would seem to last."""
+"""The recent level counts only up to this factor from that of a whole period, unless traffic is really that heavy.
+
+Otherwise ordinary traffic, at an hour that was idle before, would seem to announce an enormous day.
+"""
 
 
 def _cover(start: float, length: float) -> Floats:
@@ -37,6 +40,8 @@ class Demand:
         self._idle = np.zeros(ROUNDS)
         self._observed = self._expected = 0.0
         """Requests over about the last period, and what the shape alone made of it."""
+        self._heaviness = 0.0
+        """The latest traffic, as a multiple of the shape's mean."""
 
     def learn(self, when: When, requests: float) -> None:
         length = (when.now - when.since) / self._period
@@ -74,6 +79,8 @@ class Demand:
         kept = np.exp(-length)
         self._observed = kept * self._observed + requests
         self._expected = kept * self._expected + float(expected @ self._traffic.shape)
+        mean_shape = float(self._weights @ self._traffic.shape) / ROUNDS
+        self._heaviness = requests / (self._unit * mean_shape * length * ROUNDS)
         self._traffic.count(Counts(requests * rounds / rounds.sum(), expected), length * ROUNDS)
 
     def by_round(self) -> Floats:
@@ -81,7 +88,7 @@ class Demand:
         level = self._traffic.level
         if self._traffic.period > 0 and self._expected > 0:
             slow = (self._observed + 1) / (self._expected + 1)
-            level = min(max(level, slow / _LEVEL_RANGE), slow * _LEVEL_RANGE)
+            level = min(max(level, slow / _LEVEL_RANGE), max(slow * _LEVEL_RANGE, self._heaviness))
         return self._unit * level * self._weights * self._traffic.shape
 
     def ahead(self, moment: float, periods: float) -> float:
@@ -93,11 +100,11 @@ class Demand:
             "traffic": self._traffic.get_state(),
             "first": [self._first_requests, self._first_rounds],
             "idle": self._idle,
-            "slow": [self._observed, self._expected],
+            "slow": [self._observed, self._expected, self._heaviness],
         }
 
     def set_state(self, state: State) -> None:
         self._traffic.set_state(state["traffic"])
         self._first_requests, self._first_rounds = state["first"]
         self._idle = state["idle"]
-        self._observed, self._expected = state["slow"]
+        self._observed, self._expected, self._heaviness = state["slow"]

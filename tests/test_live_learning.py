@@ -1,0 +1,168 @@
+"""What a `Campaign` and a `Publisher` earn and how evenly they spend, in markets whose optimum is known."""
+
+import math
+
+import numpy as np
+import pytest
+from request_market import DAY, Clock, Exchange
+
+import semibwk
+from semibwk.adtech import Campaign
+from semibwk.adtech._live import delays
+
+SMALL = {"keywords": 12, "requests": 12_000, "days": 3, "rate": 0.1}
+pytestmark = pytest.mark.filterwarnings("error::semibwk.SemiBwKWarning", "error::RuntimeWarning")
+
+
+@pytest.mark.parametrize(
+    ("market", "options", "least", "most_a_day"),
+    [
+        ({}, {}, 0.93, 1.0),
+        ({"level": 0.001}, {}, 0.93, 1.0),
+        ({}, {"guard": "likely"}, 0.93, 1.02),
+        ({}, {"pay_per": "click"}, 0.93, 1.02),
+        ({}, {"rule": "first-price"}, 0.87, 1.0),
+        ({"value_spread": 1.0, "rate": 0.01}, {"reward_is_value": True}, 0.96, 1.0),
+        ({"worth": 8.0, "budget_share": 1.0}, {"objective": "profit"}, 0.88, 1.0),
+    ],
+    ids=str,
+)
+def test_a_campaign_comes_close_to_the_optimum(market, options, least, most_a_day):
+    result = Exchange(200, **SMALL | market).buy(**options)
+    assert result.share > least and result.days.max() <= most_a_day
+
+
+def test_a_publisher_comes_close_to_the_optimum_and_never_oversells():
+    result = Exchange(200, **SMALL).sell(products=2)
+    assert result.share > 0.93 and result.days.max() <= 1
+
+
+@pytest.mark.parametrize("fixed_lag", [False, True])
+def test_a_young_win_is_no_failure(fixed_lag):
+    """A win is worth 0.8, so that is the best bid. Taking the rewards so far at face value would give 0.4 or less."""
+    exchange = Exchange(201, keywords=1, requests=8000, days=2, lag=DAY, fixed_lag=fixed_lag, budget_share=1.0)
+    exchange.rates[:], exchange.worth = 0.2, 4.0
+    campaign = exchange.buy(objective="profit").trader
+    assert 0.6 < campaign.explain().keywords["k0"].price < 1.1
+
+
+@pytest.mark.parametrize("shape", [0.6, 1.0, 20.0])
+def test_delays_are_not_taken_for_shorter_than_they_are(shape):
+    """Wins come evenly for three days, and their rewards after a Weibull delay of scale two days."""
+    rng, cohorts = np.random.default_rng(0), delays.Cohorts()
+    times = np.arange(0, 3 * DAY, 900.0)
+    for time in times:
+        cohorts.add(time, np.array([1000.0]), time + 900)
+    lags = 2 * DAY * rng.weibull(shape, (len(times), 30))
+    events = np.histogram(lags[times[:, None] + lags < 3 * DAY], delays.EDGES)[0].astype(float)
+    shares = delays.fit(events, cohorts.exposures(3 * DAY), delays.REWARD_PRIOR)
+    assert events.sum() / cohorts.ripe(3 * DAY, shares, 1)[0] == pytest.approx(0.03, rel=0.25)
+
+
+class Greedy:
+    """A third party's learner with the three required methods, and nothing else."""
+
+    def start(self, setting):
+        self.setting = setting
+        self.sums = np.zeros((3, len(setting.max_reward)))
+
+    def plan(self, situation):
+        plays, rewards, costs = self.sums
+        hopes = np.where(plays > 0, rewards / np.maximum(plays, 1), 1.0)
+        return self.setting.solve(hopes, costs[None] / np.maximum(plays, 1), situation.pace).x
+
+    def update(self, feedback):
+        self.sums[:, feedback.atoms] += [np.ones(len(feedback.atoms)), feedback.rewards, feedback.consumption[0]]
+
+
+def test_a_plain_learner_hears_of_rewards_and_beats_random_bids():
+    market = SMALL | {"keywords": 2, "requests": 6000}
+    plain, random = (Exchange(202, **market).buy(learner=one, solver="glop") for one in (Greedy(), "random"))
+    assert plain.share > 0.7 and plain.share > random.share + 0.15 and max(*plain.days, *random.days) <= 1
+
+
+@pytest.mark.parametrize("learner", ["dual-pacing", "thompson", "semibwk-rrs", "omm"])
+def test_the_other_learners_serve_both(learner):
+    market = SMALL | {"keywords": 3, "requests": 2000, "days": 1}
+    for result in (Exchange(203, **market).buy(learner=learner), Exchange(203, **market).sell(learner=learner)):
+        assert result.share > 0.1 and result.days.max() <= 1
+
+
+def hourly_spend(campaign, clock, hours, rate=400):
+    """Even traffic at prices around 1. Return what each hour cost."""
+    rng, costs = np.random.default_rng(int(abs(clock.now))), np.zeros(hours)
+    for step in range(hours * rate):
+        clock.now += 3600 / rate
+        bid, price = campaign.bid("shoes"), rng.lognormal(0, 0.6)
+        if bid.price >= price:
+            campaign.won(bid.id, price)
+            campaign.reward(bid.id, 1.0 * (rng.random() < 0.2))
+            costs[step // rate] += price
+    return costs
+
+
+@pytest.mark.parametrize("hours", [8, 17, 3 * 24 + 15, -9, -100])
+@pytest.mark.parametrize("restart", [False, True])
+def test_a_gap_or_a_jump_brings_no_burst(hours, restart, tmp_path):
+    clock = Clock()
+    campaign = Campaign(24 * 40.0, DAY, 20.0, clock=clock, seed=0)
+    hourly_spend(campaign, clock, 4 if restart else 28)
+    clock.now += hours * 3600
+    if restart:
+        campaign.save(tmp_path / "state")
+        campaign = Campaign.load(tmp_path / "state", clock=clock)
+    assert hourly_spend(campaign, clock, 3).max() < 2.7 * 40
+
+
+def test_a_surge_of_traffic_does_not_take_the_day_s_budget():
+    """At the old bids, this hour would cost four days' budgets."""
+    clock = Clock()
+    campaign = Campaign(24 * 40.0, DAY, 20.0, clock=clock, seed=0)
+    hourly_spend(campaign, clock, 28)
+    assert hourly_spend(campaign, clock, 1, rate=40_000)[0] < 24 * 40 / 3
+
+
+def test_the_shape_of_the_day_is_learned():
+    result = Exchange(204, **SMALL | {"open_hours": 10}).buy()
+    assert result.days[1:].min() > 0.95
+
+
+def test_a_total_budget_is_spread_until_the_end():
+    clock = Clock()
+    campaign = Campaign(math.inf, DAY, 20.0, total_budget=1500.0, ends=3 * DAY, clock=clock, seed=0)
+    days = hourly_spend(campaign, clock, 4 * 24, rate=200).reshape(4, 24).sum(axis=1)
+    assert days == pytest.approx([500, 500, 500, 0], rel=0.1) and 1480 < days.sum() <= 1500
+
+
+@pytest.mark.parametrize(
+    ("market", "options", "reason"),
+    [
+        ({}, {}, None),
+        ({"budget_share": 3.0}, {}, "too little traffic"),
+        ({"budget_share": 0.5}, {"max_bid": 0.6}, "raise it"),
+        ({}, {"max_bid": 0.001}, "No win was reported"),
+        ({}, {"total_budget": 20.0}, "whole life"),
+        ({}, {"pay_per": "click", "guard": True}, 'use guard="likely"'),
+        ({}, {"timeout": DAY}, "shorten the timeout"),
+        ({"budget_share": 1.0}, {"objective": "profit"}, "cost more than they earn"),
+    ],
+)
+def test_explain_says_why_it_underspends(market, options, reason):
+    campaign = Exchange(205, **SMALL | {"days": 1, "requests": 3000} | market).buy(**options).trader
+    said = campaign.explain().underspending
+    assert said is None if reason is None else reason in said
+
+
+def test_an_agent_learns_the_same_from_a_long_round_as_from_its_parts():
+    problem = semibwk.Problem(semibwk.polytope("uniform", atoms=["a"], k=1), {"money": 1e3}, 100, 1.0, {"money": 1.0})
+    agent = semibwk.Agent(problem, guard=False, seed=0)
+    agent.observe(agent.decide().id, {"a": 6.0}, {"money": {"a": 3.0}}, rounds=12)
+    known = agent.explain()
+    assert (known.observations["a"], known.rewards["a"].mean, agent.spent["money"]) == (12, 0.5, 3)
+
+    guarded = semibwk.Agent(problem, "omm", seed=0)
+    id = guarded.decide().id
+    for options in ({"rounds": 2}, {"ripe": False}):
+        with pytest.raises(semibwk.FeedbackError):
+            guarded.observe(id, **options)
+    assert len(guarded.outstanding) == 1
