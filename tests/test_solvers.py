@@ -120,7 +120,8 @@ def test_bad_numbers_and_no_resources(name):
     solver = semibwk.solver(name, semibwk.polytope("uniform", atoms=["a", "b"], k=1))
     for program in (
         ([np.nan, 1], [[1, 1]], [1]),
-        ([1, 1], [[-1, 1]], [1]),
+        ([1, 1], [[np.nan, 1]], [1]),
+        ([1, 1], [[-np.inf, 1]], [1]),
         ([1, 1], [[1, 1]], [-1]),
         ([1], [[1]], [1]),
     ):

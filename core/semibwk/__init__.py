@@ -21,6 +21,7 @@ from semibwk._interfaces import Floats, Ints, Matrix, Mixture, Nesting, Polytope
 from semibwk._kernel import kernel
 from semibwk._ladders import Ladders
 from semibwk._learning import Estimates, Feedback, Forecast, Learner, Overlap, Setting, Situation
+from semibwk._limits import Limits
 from semibwk._problem import Problem
 from semibwk._registry import Plugin, learner, load_plugin, plugin, plugins, polytope, rounding, solver
 from semibwk._scenario import Market
@@ -29,8 +30,8 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Agent", "ClosedDecisionError", "Decision", "Estimates", "EstimatingLearner", "Estimator", "Explanation",
-    "Feedback", "FeedbackError", "Floats", "Forecast", "InfeasibleError", "Ints", "Ladders", "Learner", "Market",
-    "Matrix", "Mixture", "Nesting", "Outlook", "Overlap", "Plugin", "PluginError", "Polytope", "Problem", "Rounding",
-    "SemiBwKError", "SemiBwKWarning", "Setting", "Situation", "Solution", "Solver", "State", "StateError", "hookimpl",
-    "kernel", "learner", "load_plugin", "plugin", "plugins", "polytope", "rounding", "solver",
+    "Feedback", "FeedbackError", "Floats", "Forecast", "InfeasibleError", "Ints", "Ladders", "Learner", "Limits",
+    "Market", "Matrix", "Mixture", "Nesting", "Outlook", "Overlap", "Plugin", "PluginError", "Polytope", "Problem",
+    "Rounding", "SemiBwKError", "SemiBwKWarning", "Setting", "Situation", "Solution", "Solver", "State", "StateError",
+    "hookimpl", "kernel", "learner", "load_plugin", "plugin", "plugins", "polytope", "rounding", "solver",
 ]  # fmt: skip

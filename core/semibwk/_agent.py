@@ -20,6 +20,7 @@ from semibwk._interfaces import Floats, Marks, Matrix, Polytope, Rounding, Solve
 from semibwk._layout import Layout
 from semibwk._learning import Feedback, Learner, Situation
 from semibwk._ledger import Amounts, Ledger
+from semibwk._limit_books import LimitBooks
 from semibwk._pacing import Pacer
 from semibwk._parts import Parts
 from semibwk._planner import Planner
@@ -89,6 +90,8 @@ class Agent:
         self._pacer = Pacer(self._layout, self._calendar, self._rounds, self._ledger)
         self._planner = Planner(self._layout, Parts(problem.polytope, learner, solver, rounding), rng)
         self._guard = Guard(mode, self._layout, self._ledger, self._planner.bases_only)
+        has_limits = problem.max_cost_per_reward or problem.min_use
+        self._limits = LimitBooks(self._layout, self._calendar, self._ledger, self._pacer) if has_limits else None
         self._paused: Marks | None = None
         self._lock = threading.RLock()
         self._saving = threading.RLock()
@@ -136,6 +139,12 @@ class Agent:
         return () if marks is None else tuple(self.problem.atoms[atom] for atom in np.flatnonzero(marks))
 
     @property
+    def unmet_limits(self) -> tuple[str, ...]:
+        """A sentence for each `max_cost_per_reward` or `min_use` that is out of reach now. Each gives one warning."""
+        with self._lock:
+            return () if self._limits is None else tuple(self._limits.unmet())
+
+    @property
     def uses_revealed(self) -> bool:
         """Whether the learner hears of revealed atoms. If not, you need not work them out."""
         return self._planner.uses_revealed
@@ -176,8 +185,12 @@ class Agent:
                 pending=self._rounds.pending,
                 blocked=blocked,
                 size=size,
+                limits=None if self._limits is None else self._limits.limits(self._rounds.next_id, forecast),
             )
             drawn = self._planner.choose(situation)
+            if self._limits is not None:
+                self._limits.note(self._planner.unmet)
+                warn(self._limits.new_warning())
             if guard.may_starve():  # Before anything is held, in case warnings are raised as errors.
                 warn(guard.starvation(drawn, self._pacer.uncommitted()))
             chosen, held = guard.secure(drawn, blocked, self._planner.rng)
@@ -285,6 +298,8 @@ class Agent:
         assert report.trials is not None
         with self._lock:
             self._planner.ripen(report.atoms, report.trials, report.rewards / self._layout.reward_scale)
+            if self._limits is not None:
+                self._limits.ripen(float(report.trials.sum()), float(report.rewards.sum()))
 
     def add_reward(self, id: int, rewards: Mapping[str, float]) -> None:
         """Report rewards that came after a decision was observed. Each call adds to the earlier ones.
@@ -299,6 +314,8 @@ class Agent:
         with self._lock:
             played = self._rounds.played_in(id)
             atoms, earned = _feedback.late_rewards(self._layout, played, rewards)
+            if self._limits is not None:
+                self._limits.add_reward(float(earned.sum()) * self._layout.reward_scale, self._rounds.next_id - id)
             if not self._planner.add_rewards(atoms, earned):
                 learner = self._planner.parts.name("learner")
                 warn(f"{learner} has no add_rewards(), so it does not learn from late rewards")
@@ -399,6 +416,9 @@ class Agent:
         horizon: int | None = None,
         *,
         traffic: Iterable[float] | None = None,
+        rounds_left: int | None = None,
+        min_use: Mapping[str, float] | None = None,
+        credit: Mapping[str, float] | None = None,
     ) -> None:
         """Refill the budgets and start the rounds again. What was learned stays.
 
@@ -409,6 +429,10 @@ class Agent:
                 problem's amount, unless it is lasting.
             horizon: The rounds in this period, if not as many as in the problem.
             traffic: New weights for the rounds, from this period on. Without them, the last are stretched to fit.
+            rounds_left: If the first of those rounds are already over. The budgets are then for the rest.
+            min_use: `{resource: amount}` to use in this period, in place of the problem's and of what is still owed.
+            credit: `{resource: amount}` by which this period's cost may exceed its limit, in place of what was saved
+                so far. It is negative for what is to be made up.
 
         Raises:
             SemiBwKError: A name or number is wrong, or a lasting budget is given: add to that with `top_up`.
@@ -420,9 +444,14 @@ class Agent:
             fresh[self._layout.resource_index.find(name)] = _checks.budget(amount, f"the budget of {name!r}")
         rounds = self.problem.horizon if horizon is None else _checks.count(horizon, "horizon")
         sizes = None if traffic is None else read_traffic(traffic, rounds)
+        left = rounds if rounds_left is None else _checks.count(rounds_left, "rounds_left", most=rounds)
+        least = self._by_limited(min_use, self.problem.min_use, "min_use")
+        credits = self._by_limited(credit, self.problem.max_cost_per_reward, "credit")
         with self._lock:
+            if self._limits is not None:
+                self._limits.open_period(least, credits)
             self._ledger.open_period(fresh, unsettled={decision.period for decision in self.outstanding})
-            self._calendar.open_period(rounds, sizes)
+            self._calendar.open_period(rounds, sizes, left)
             self._rounds.open_period()
             self._pacer.note_budgets()
 
@@ -487,6 +516,7 @@ class Agent:
             "ledger": self._ledger.get_state(),
             "guard": self._guard.get_state(),
             "rounds": self._rounds.get_state(),
+            "limits": self._limits and self._limits.get_state(),
         }
         try:
             return {"parts": self._planner.parts.get_state(), **encode(state)}
@@ -527,6 +557,8 @@ class Agent:
         self._ledger.set_state(state["ledger"])
         self._guard.set_state(state["guard"])
         self._rounds.set_state(state["rounds"])
+        if self._limits is not None:
+            self._limits.set_state(state["limits"])
         self._pacer.note_budgets()
         # Counted anew, in case the file was written from a signal handler in the middle of a call.
         rounds = self._rounds.open.values()
@@ -546,6 +578,7 @@ class Agent:
         decision = round.decision
         played = len(decision.indices)
         used = report.used_by_first(played)
+        totals = report
         if rounds is not None:
             if self._guard.mode:
                 raise FeedbackError("the guard holds what one round may cost: leave out rounds, or use guard=False")
@@ -558,6 +591,8 @@ class Agent:
         if decision.id == NO_ROUND:
             return
         self._rounds.remember(decision.id, decision.indices)
+        if self._limits is not None:
+            self._limits.observe(*totals.sums_of_first(played), used.by_resource(len(left)), ripe=ripe)
         if round.expected is not None:
             self._guard.learn(used, round.expected)
         feedback = self._feedback_of(report, scaled, played)
@@ -566,11 +601,14 @@ class Agent:
         feedback.moment = round.moment
         feedback.remaining = left / self._layout.resource_scales
         feedback.rounds = rounds or 1.0
+        feedback.counted = rounds is not None
         feedback.ripe = ripe
         self._planner.update(feedback)
         warn(scaled.warning, depth=2)
         if self._calendar.rounds_left:
             warn(self._guard.stranding(), depth=2)
+        elif self._limits is not None and not self._rounds.open:
+            warn(self._limits.new_warning(), depth=2)
 
     def _feedback_of(self, report: Report, scaled: _feedback.Scaled, played: int) -> Feedback:
         """Revealed atoms reach only a learner that asks for them."""
@@ -610,6 +648,14 @@ class Agent:
     def _named(self, account: Floats) -> dict[str, float]:
         with self._lock:
             return dict(zip(self.problem.resources, account.tolist(), strict=True))
+
+    def _by_limited(self, given: object, limited: Mapping[str, float], what: str) -> dict[int, float]:
+        by_row = {}
+        for name, amount in _checks.mapping(given, what).items():
+            if name not in limited:
+                raise SemiBwKError(f"{what} names {name!r}, for which the problem has no such limit: leave it out")
+            by_row[self._layout.resource_index.find(name)] = _checks.amount(amount, what, signed=what == "credit")
+        return by_row
 
     def _read_amounts(self, amounts: object, what: str) -> Amounts:
         given = _checks.mapping(amounts, f"a {what}")

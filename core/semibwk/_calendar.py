@@ -36,14 +36,16 @@ class Calendar:
         self.period = 0
         self.horizon = horizon
         self.rounds_left = horizon
+        self.rounds_at_first = horizon
+        """Fewer than the horizon if the period was entered late."""
         self._given = traffic
         self._lay_out(None)
 
-    def open_period(self, horizon: int, traffic: Floats | None) -> None:
+    def open_period(self, horizon: int, traffic: Floats | None, rounds_left: int) -> None:
         """Without new traffic, the last that was given is stretched over the new horizon."""
         self.period += 1
         self.horizon = horizon
-        self.rounds_left = horizon
+        self.rounds_left = self.rounds_at_first = rounds_left
         if traffic is not None:
             self._given = traffic
             self._lay_out(self._forecast)
@@ -89,11 +91,18 @@ class Calendar:
         return rest_of_part * self._sizes[part] + rounds_in_part * self._sizes_after[part]
 
     def get_state(self) -> State:
-        return {"period": self.period, "horizon": self.horizon, "rounds_left": self.rounds_left, "traffic": self._given}
+        return {
+            "period": self.period,
+            "horizon": self.horizon,
+            "rounds_left": self.rounds_left,
+            "rounds_at_first": self.rounds_at_first,
+            "traffic": self._given,
+        }
 
     def set_state(self, state: State) -> None:
         self.period = state["period"]
         self.horizon = state["horizon"]
         self.rounds_left = state["rounds_left"]
+        self.rounds_at_first = state.get("rounds_at_first", self.horizon)
         self._given = state["traffic"]
         self._lay_out(None)

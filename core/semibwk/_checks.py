@@ -53,6 +53,13 @@ def amounts(given: Sequence[Any], what: str, *, signed: bool = False, error: typ
     return np.array([amount(value, what, signed=signed, error=error) for value in given], dtype=float)
 
 
+def positive(value: object, what: str) -> float:
+    number = amount(value, what)
+    if number < 1e-30:
+        raise SemiBwKError(f"{what} must be more than 0, not {value!r}")
+    return number
+
+
 def budget(value: object, what: str) -> float:
     """Return an amount, or infinity for a budget without a limit."""
     if value is None:

@@ -44,6 +44,11 @@ class Report:
             self.atoms, self.rewards / rounds, self.rows, self.columns, self.amounts / rounds, trials, weights
         )
 
+    def sums_of_first(self, played: int) -> tuple[float, float]:
+        """The played atoms' reward, and the weight of their trials."""
+        trials = self.trials if self.weights is None else self.weights
+        return float(self.rewards[:played].sum()), float(played if trials is None else trials[:played].sum())
+
     def used_by_first(self, played: int) -> Amounts:
         """What the played atoms used. Revealed ones cost nothing."""
         if played == len(self.atoms):

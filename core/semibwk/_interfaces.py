@@ -98,7 +98,8 @@ class Solver(Protocol):
         Args:
             rewards: Of shape (atoms,).
             consumption: Of shape (resources, atoms). It arrives dense, unless the solver sets `accepts_sparse = True`.
-            rates: Of shape (resources,).
+            rates: Of shape (resources,). These two have negative numbers only if the solver sets
+                `accepts_signed = True`, which a problem with `Limits` needs.
 
         Returns:
             An optimal point.

@@ -11,7 +11,14 @@ from typing import Protocol, Self
 import numpy as np
 
 from semibwk._interfaces import Floats, Ints, Marks, Matrix, Solution
+from semibwk._limits import Limits
 from semibwk._problem import Problem
+
+
+class Solve(Protocol):
+    def __call__(
+        self, rewards: Floats, consumption: Matrix, rates: Floats, expected: Floats | None = None, /
+    ) -> Solution: ...
 
 
 @dataclass(frozen=True)
@@ -26,7 +33,8 @@ class Setting:
         max_consumption: A CSC array of shape (resources, atoms). Its stored *entries* are the pairs that can consume.
         rng: The one source of randomness that the agent seeds and saves.
         solve: The agent's solver, as `solve(rewards, consumption, rates)`. It breaks ties at random, and avoids atoms
-            that are paused or cannot be afforded.
+            that are paused or cannot be afforded. It keeps the round's `Limits` too: where the rewards are optimistic,
+            pass the expected ones as a fourth argument, and the limits go by those.
         best: `best(weights)` is the feasible set of largest weight, as a vector of zeros and ones. It treats ties and
             atoms as `solve` does.
     """
@@ -37,7 +45,7 @@ class Setting:
     max_reward: Floats
     max_consumption: Matrix
     rng: np.random.Generator
-    solve: Callable[[Floats, Matrix, Floats], Solution]
+    solve: Solve
     best: Callable[[Floats], Floats]
 
 
@@ -54,6 +62,7 @@ class Situation:
         pending: For each atom, how many plays await feedback.
         blocked: Marks the atoms that are paused or cannot be afforded, or is None. The agent withholds them.
         size: The traffic that is expected in this round, as given by the user and forecast by the learner.
+        limits: The problem's limits on cost and least uses, as they stand in this round, or None if it has none.
     """
 
     round: int
@@ -64,6 +73,7 @@ class Situation:
     pending: Floats
     blocked: Marks | None
     size: float = 1.0
+    limits: Limits | None = None
 
 
 @dataclass(slots=True)
@@ -83,6 +93,7 @@ class Feedback:
         moment: The middle of the round within its period, from 0 to 1. A warm start has None.
         remaining: What this round left of that period's budgets. A warm start has None.
         ripe: False if the trials' rewards are still to come. Only a learner with `ripen` is told so.
+        counted: Whether the user has counted the traffic, so that `rounds` is exact.
     """
 
     atoms: Ints
@@ -98,6 +109,7 @@ class Feedback:
     moment: float | None = None
     remaining: Floats | None = None
     ripe: bool = True
+    counted: bool = False
 
     @property
     def consumption(self) -> Floats:
@@ -169,7 +181,9 @@ class Learner(Protocol):
     """Decides what to play from what was observed. Its factory is called as `factory(**options)`.
 
     It works in scaled units: rewards and each resource are divided by their largest declared maximum. It hears of
-    atoms that were not played only if it sets `uses_revealed = True`. `semibwk.abilities` has what else it may offer.
+    atoms that were not played only if it sets `uses_revealed = True`. It is given a problem with `Limits` only if it
+    sets `accepts_limits = True`: planning through `Setting.solve` is enough to keep them. `semibwk.abilities` has what
+    else it may offer.
     """
 
     def start(self, setting: Setting) -> None:

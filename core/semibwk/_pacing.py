@@ -42,6 +42,7 @@ class Pacer:
     def note_budgets(self) -> None:
         """Call this after the budgets or the horizon changed."""
         scaled = self._ledger.budgets / self._layout.resource_scales / self._periods
+        scaled *= self._calendar.horizon / self._calendar.rounds_at_first
         self.period_budgets = np.where(np.isinf(scaled), self._plenty * self._calendar.horizon, scaled)
         """One period's share of each budget, with a finite stand-in for an unlimited one."""
 

@@ -43,6 +43,16 @@ class Parts:
         if getattr(self.learner, _TAKEN, False):
             raise SemiBwKError(f"{self.name('learner')} already serves an agent: build a new one for each agent")
 
+    def require_limits(self) -> None:
+        """Refuse parts that have not said that they can serve a problem with limits."""
+        needs: dict[Kind, str] = {"learner": "accepts_limits", "solver": "accepts_signed"}
+        for kind, flag in needs.items():
+            if not getattr(self._by_kind[kind], flag, False):
+                raise SemiBwKError(
+                    f"{self.name(kind)} cannot keep a limit on the cost of a reward, or a least use: choose a built-in "
+                    f"{kind}, or set {flag} = True in yours if it can"
+                )
+
     def claim_learner(self) -> None:
         """Mark the learner, so that no other agent takes it. One with slots cannot be marked."""
         with contextlib.suppress(TypeError):

@@ -23,6 +23,7 @@ from semibwk._learning import (
     Setting,
     Situation,
 )
+from semibwk._limits import LimitedProgram, Limits
 from semibwk._parts import Kind, Parts
 
 _TIE_OFFSETS = 1021
@@ -63,6 +64,11 @@ class Planner:
         self._seed_ties(int(rng.integers(2**63)))
         self._offset = 0
         self._blocked: Marks | None = None
+        self._limits: Limits | None = None
+        self.unmet: Marks = np.zeros(len(problem.max_cost_per_reward) + len(problem.min_use), dtype=bool)
+        """Marks the limits that the latest program could not meet."""
+        if len(self.unmet):
+            parts.require_limits()
         self._solved: Floats | None = None
         """The point that the solver last returned in this round, which is already checked."""
         self._mixed: tuple[Floats, Mixture] | None = None
@@ -108,7 +114,44 @@ class Planner:
             raise self.parts.fault("polytope", error) from error
         return x
 
-    def _solve(self, rewards: Floats, consumption: Matrix, rates: Floats) -> Solution:
+    def _solve(self, rewards: Floats, consumption: Matrix, rates: Floats, expected: Floats | None = None) -> Solution:
+        try:
+            if self._limits is None:
+                solution = self._solve_rows(rewards, consumption, rates)
+                self.prices = solution.prices
+            else:
+                solution = self._solve_within(self._limits, rewards, consumption, rates, expected)
+        except InfeasibleError:
+            # No point keeps within the pace, so play the set that overdraws it least.
+            cost = consumption.T @ (1 / np.maximum(rates, 1e-12))
+            solution = Solution(self._best(-cost / max(cost.max(), 1e-300)))
+            self.prices = None
+        self._solved = solution.x
+        if solution.mixture is not None and self._mixture_rounding is not None:
+            self._mixed = (solution.x.copy(), solution.mixture)
+        return solution
+
+    def _solve_within(
+        self, limits: Limits, rewards: Floats, consumption: Matrix, rates: Floats, expected: Floats | None
+    ) -> Solution:
+        from scipy import sparse
+
+        program = LimitedProgram(
+            limits=limits,
+            hopes=rewards,
+            expected=rewards if expected is None else expected,
+            consumption=consumption
+            if sparse.issparse(consumption) and consumption.format == "csc"
+            else sparse.csc_array(consumption),
+            rates=np.asarray(rates, dtype=float),
+            blocked=self._blocked,
+            solve_rows=self._solve_rows,
+            best=self._best,
+        )
+        solution, self.prices, self.unmet = program.solve()
+        return solution
+
+    def _solve_rows(self, rewards: Floats, consumption: Matrix, rates: Floats) -> Solution:
         weights = self._weights(rewards)
         if self._wants_dense and hasattr(consumption, "toarray"):
             consumption = consumption.toarray()
@@ -122,17 +165,11 @@ class Planner:
                         f"{self.parts.name('solver')} returned prices that hold NaN, or not one a resource"
                     )
         except InfeasibleError:
-            # No point keeps within the pace, so play the set that overdraws it least.
-            cost = consumption.T @ (1 / np.maximum(rates, 1e-12))
-            solution = Solution(self._best(-cost / max(cost.max(), 1e-300)))
+            raise
         except Exception as error:
             if not np.isfinite(weights.sum() + consumption.sum() + np.sum(rates)):
                 raise PluginError(f"{self.parts.name('learner')} gave the solver NaN or infinity") from error
             raise self.parts.fault("solver", error) from error
-        self._solved = solution.x
-        self.prices = solution.prices
-        if solution.mixture is not None and self._mixture_rounding is not None:
-            self._mixed = (solution.x.copy(), solution.mixture)
         return solution
 
     def _point(self, answer: ArrayLike, kind: Kind) -> Floats:
@@ -146,6 +183,7 @@ class Planner:
         """Plan and round. Return a feasible set in rising order, which may still hold blocked atoms."""
         self._offset = situation.round * _TIE_STRIDE % _TIE_OFFSETS
         self._blocked = situation.blocked
+        self._limits = situation.limits
         self._solved = None
         try:
             x = self.parts.learner.plan(situation)
@@ -269,6 +307,7 @@ class Planner:
             "plan": self.x,
             "prices": self.prices,
             "mixed": self._mixed,
+            "unmet": self.unmet,
         }
 
     def set_state(self, state: State) -> None:
@@ -276,4 +315,5 @@ class Planner:
         self._seed_ties(state["tie_seed"])
         self.x = state["plan"]
         self.prices = state["prices"]
+        self.unmet = state.get("unmet", self.unmet)
         self._mixed = None if self._mixture_rounding is None else state["mixed"]

@@ -35,6 +35,11 @@ class Problem:
         ladders: Says that the atoms are rising prices, so that what one price does informs the others.
         cost_in_reward: `{resource: rate}`, where the rewards that you report are a gain less rate x consumption.
         lasting: `{resource: periods}` for budgets that are not refilled, and are spread over so many periods.
+        max_cost_per_reward: `{resource: limit}`: over the whole run, use at most so much for each unit of reward. The
+            reward counts before any `cost_in_reward` comes off.
+        min_use: `{resource: amount}`: use at least so much in each period or, if it is lasting, in all.
+
+    The last two are aims, and no hard guarantees: what was saved or missed carries forward.
 
     Each argument is an attribute too. There, `max_reward`, `max_trials` and each feature are vectors over the atoms,
     and `max_consumption` is a sparse array of shape (resources, atoms).
@@ -66,6 +71,8 @@ class Problem:
         ladders: Ladders | None = None,
         cost_in_reward: Mapping[str, float] | None = None,
         lasting: Mapping[str, int] | None = None,
+        max_cost_per_reward: Mapping[str, float] | None = None,
+        min_use: Mapping[str, float] | None = None,
     ) -> None:
         self.polytope = polytope
         self.atoms = _atoms_of(polytope)
@@ -92,6 +99,13 @@ class Problem:
             name: _checks.count(periods, f"the periods that {name!r} lasts")
             for name, periods in self._by_resource(lasting, "lasting").items()
         }
+        self.max_cost_per_reward = {
+            name: _checks.positive(limit, f"max_cost_per_reward for {name!r}")
+            for name, limit in self._by_resource(max_cost_per_reward, "max_cost_per_reward").items()
+        }
+        self.min_use = {
+            name: self._least_use(name, amount) for name, amount in self._by_resource(min_use, "min_use").items()
+        }
 
     def __repr__(self) -> str:
         return f"<Problem: {len(self.atoms)} atoms, {len(self.resources)} resources, {self.horizon} rounds>"
@@ -101,6 +115,14 @@ class Problem:
         for name in by_name:
             self._resource_index.find(name)
         return by_name
+
+    def _least_use(self, name: str, given: object) -> float:
+        amount = _checks.amount(given, f"the least use of {name!r}")
+        if amount > self.budgets[name]:
+            raise SemiBwKError(
+                f"{amount:g} of {name!r} are promised, but its budget is {self.budgets[name]:g}: promise less"
+            )
+        return amount
 
     def _by_atom(self, given: object, what: str, *, signed: bool = False) -> tuple[Ints, Floats]:
         """Return the atoms that are listed, and their numbers. One number lists them all."""
@@ -186,6 +208,8 @@ def describe_problem(problem: Problem) -> State:
         "ladders": None if problem.ladders is None else vars(problem.ladders),
         "cost_in_reward": problem.cost_in_reward,
         "lasting": problem.lasting,
+        "max_cost_per_reward": problem.max_cost_per_reward,
+        "min_use": problem.min_use,
     }
 
 

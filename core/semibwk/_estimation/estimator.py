@@ -133,7 +133,8 @@ class Estimator:
         self._window = drift.window_for(situation.horizon, past)
         # Knowledge pays for as long as the agent runs: in later periods, presumably as long again as it has run.
         future = situation.rounds_left + (past if past + situation.rounds_left > situation.horizon else 0)
-        prediction = self._model.predict(Prospects(self.prices, self._explore, future, situation.pending))
+        share_left = situation.rounds_left / situation.horizon
+        prediction = self._model.predict(Prospects(self.prices, self._explore, future, situation.pending, share_left))
         return self._keep(prediction.times(self._traffic.level))
 
     def solve(self, rewards: Floats, situation: Situation) -> Floats:
@@ -144,7 +145,11 @@ class Estimator:
         """
         plan = self._plan
         if plan is None or not plan.still_holds(rewards, situation):
-            plan = Plan.of(self._setting.solve(rewards, self._matrix, situation.pace), rewards, situation)
+            if situation.limits is None or self._outlook is None:
+                solution = self._setting.solve(rewards, self._matrix, situation.pace)
+            else:
+                solution = self._setting.solve(rewards, self._matrix, situation.pace, self._outlook.rewards)
+            plan = Plan.of(solution, rewards, self._matrix, situation)
             self._plan = plan
         if plan.prices is not None:
             self.prices += _PRICE_SMOOTHING * (plan.prices - self.prices)

@@ -135,7 +135,7 @@ class LadderModel:
 
     def predict(self, prospects: Prospects) -> Prediction:
         """At second prices, the best bid does not depend on the number of wins, so only the gain needs optimism."""
-        wins, sums = self._wins.expected, self._wins.sums
+        wins, sums = self._wins.ahead(prospects.share_left), self._wins.sums
         cost_per_win, charges = self._wins.cost_per_win(), self._charges()
         gains = self._gains.estimate(sums.wins, sums.rewards + charges * sums.costs)
         reward_per_win = gains.means - charges * cost_per_win

@@ -40,6 +40,8 @@ class Prospects(NamedTuple):
     """The rounds in which knowledge can still pay."""
     pending: Floats
     """For each atom, its plays that await feedback."""
+    share_left: float
+    """Of this period's rounds."""
 
     def optimism(self, still_to_learn: Floats) -> Floats:
         """How many standard errors a bonus has, given the data still to come as a multiple of the data so far.

@@ -11,6 +11,7 @@ from semibwk._estimation.curves import Curves, Fit
 from semibwk._estimation.drift import Drift
 from semibwk._estimation.news import News
 from semibwk._estimation.rungs import Rungs
+from semibwk._estimation.swing import Swing
 from semibwk._estimation.traffic import Traffic
 from semibwk._interfaces import Floats, Ints, State
 
@@ -20,6 +21,10 @@ _LEAST_ELASTICITY = 0.5
 """Until a price is tried, loosening it by 2% is taken to win at least 1% more, or it never would be tried."""
 _SURELY = 3.0
 """That rule moves no estimate by more than so many standard errors."""
+_SLOWER = 30.0
+"""Where swings are followed, drift is judged over a window that is so many times as long."""
+_NEVER_NONE = 1e-4
+"""There, each cell keeps this share of its prior wins, so that a bid is right even if prices fall where none were."""
 _COLD_FITS = 4
 """Each fit starts from the last. Without one, so many bring the factors of the curves into agreement."""
 
@@ -46,6 +51,7 @@ class Wins:
             self._prior_cost = (rungs.worst_cost + rungs.below(rungs.worst_cost)) / 2
         self._curves = Curves(rungs)
         self._drift = Drift.zeros(len(rungs.names))
+        self._swing = Swing.zeros(len(rungs.level_positions))
         self._total_trials = self._total_weight = 0.0
         self.sums = CellSums.zeros(len(rungs.group))
         self._refit()
@@ -78,13 +84,24 @@ class Wins:
 
     def learn(self, cells: Cells, news: News, traffic: Traffic, window: float) -> None:
         rungs = self._rungs
-        sizes = self._measure_sizes(cells, news, traffic)[cells.report]
+        counted = all(report.counted for report in news.reports)
+        # Where trials are weighted by value, more wins mean dearer values, and no more traffic than was counted.
+        exact = counted and not np.array_equal(news.weights, news.trials)
+        sizes = (news.report_rounds if exact else self._measure_sizes(cells, news, traffic))[cells.report]
         columns = (sizes, cells.wins, cells.costs, cells.rewards)
         new = CellSums(*(total(cells.rung, values, len(rungs.group)) for values in columns))
         if news.live_rounds:
-            self.sums.fade(self._watch(new, news.live_rounds, window)[rungs.group])
+            self.sums.fade(self._watch(new, news.live_rounds, window * (_SLOWER if counted else 1))[rungs.group])
         self.sums.add(new)
         self._refit()
+        if counted:
+            self._swing.learn(rungs, new.wins / self.one_win, new.sizes * self.expected / self.one_win)
+
+    def ahead(self, share_left: float) -> Floats:
+        """The wins of each cell in an average one of the period's remaining rounds."""
+        if not self._swing.expected.any():
+            return self.expected
+        return self.expected * self._swing.factors(self._rungs, share_left) + _NEVER_NONE * self._prior
 
     def _measure_sizes(self, cells: Cells, news: News, traffic: Traffic) -> Floats:
         """The total size of each report's rounds, from its wins in cells that were already well known."""
@@ -173,6 +190,7 @@ class Wins:
             "totals": [self._total_trials, self._total_weight],
             "drift": vars(self._drift),
             "curves": self._curves.get_state(),
+            "swing": vars(self._swing),
             "fit": self._fit._asdict(),
         }
 
@@ -181,6 +199,8 @@ class Wins:
         self._total_trials, self._total_weight = state["totals"]
         self._drift.restore(state["drift"])
         self._curves.set_state(state["curves"])
+        if "swing" in state:
+            self._swing.restore(state["swing"])
         self._set_fit(Fit(**state["fit"]))
 
 

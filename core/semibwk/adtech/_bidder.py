@@ -13,6 +13,7 @@ from semibwk._ladders import Ladders
 from semibwk._problem import Problem
 from semibwk.adtech._grid import ByName, Grid, Prices
 from semibwk.adtech._history import read_history
+from semibwk.adtech._losses import outcomes_of_higher_bids
 from semibwk.adtech._totals import read_totals
 from semibwk.adtech._trader import Trader, one_price_each
 from semibwk.adtech._wins import COST, COUNT, REWARD, VALUE, Win, outcomes_by_bid, read_wins
@@ -35,6 +36,7 @@ class Bidder(Trader):
         reward_is_value: Says that a win's reward is that value, so `dual-pacing` can bid value / price of money.
         objective: "reward", or "profit": the rewards that you report, less the prices paid.
         lasting: Makes the budget last for so many periods, without being refilled.
+        max_cost_per_reward: The most to pay for a unit of reward, over the whole run. It is no hard guarantee.
         **options: Those of `Agent`, such as `seed`, `guard`, `traffic`, `learner` and `start_from`.
 
     `auctions_per_round`, `max_reward` and `max_value` are each a number, or `{keyword: number}`.
@@ -71,6 +73,7 @@ class Bidder(Trader):
         reward_is_value: bool = False,
         objective: Literal["reward", "profit"] = "reward",
         lasting: int | None = None,
+        max_cost_per_reward: float | None = None,
         **options: Any,
     ) -> None:
         if rule not in ("second-price", "first-price"):
@@ -97,6 +100,7 @@ class Bidder(Trader):
             ladders=Ladders(rule, grid.ladders),
             cost_in_reward={_MONEY: 1.0} if objective == "profit" else None,
             lasting=None if lasting is None else {_MONEY: lasting},
+            max_cost_per_reward=None if max_cost_per_reward is None else {_MONEY: max_cost_per_reward},
         )
         self._start(problem, {"max_value": max_values}, options)
 
@@ -113,13 +117,21 @@ class Bidder(Trader):
         self._max_values = np.maximum(list(max_values.values()), 1e-300) if self._multiples else None
 
     def observe(
-        self, id: int, wins: Iterable[Win | tuple[Any, ...]] = (), *, rounds: float | None = None, ripe: bool = True
+        self,
+        id: int,
+        wins: Iterable[Win | tuple[Any, ...]] = (),
+        *,
+        losses: Iterable[Win | tuple[Any, ...]] | None = None,
+        rounds: float | None = None,
+        ripe: bool = True,
     ) -> None:
         """Report all wins of an offer, once. Report an offer that won nothing too.
 
         Args:
             id: The offer's id.
             wins: Each as `(keyword, price, reward)`, and with its value too where bids are multiples.
+            losses: All lost auctions, in the same form: the price that would have won, and the reward that it would
+                have earned (0 if not `ripe`). They show what higher bids would have done.
             rounds: How many rounds' worth of auctions the offer was used for, as for `Agent.observe`.
             ripe: False if the wins' rewards are still to come, through `Agent.ripen`.
 
@@ -132,6 +144,13 @@ class Bidder(Trader):
         won = read_wins(wins, grid.index, multiples=self._multiples)
         columns = grid.columns(won.keywords, played, id)
         atoms, table = outcomes_by_bid(played, self._lowest, grid.prices, columns, won.prices, won.rewards, won.values)
+        if losses is not None:
+            lost = read_wins(losses, grid.index, multiples=self._multiples)
+            columns = grid.columns(lost.keywords, played, id)
+            higher, its_table = outcomes_of_higher_bids(
+                grid, played, table[:, : len(played)], columns, lost, self._second_price
+            )
+            atoms, table = np.append(atoms, higher), np.hstack([table, its_table])
         self._report(id, len(played), atoms, table, rounds, ripe)
 
     def observe_totals(self, id: int, totals: Mapping[str, tuple[float, ...]] | None = None) -> None:

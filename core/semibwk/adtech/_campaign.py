@@ -68,6 +68,8 @@ class Campaign(Service):
         rule: What a winner pays: the best rival bid ("second-price"), or its own ("first-price").
         pay_per: "impression", or "click": bids are then for a click, and a win is paid for only if it is clicked.
         objective: "reward", or "profit": the rewards that you report, less the costs.
+        max_cost_per_reward: The most to pay for a unit of reward, over the whole life. With revenue as the reward,
+            that is 1 / the target return on spend. It is no hard guarantee.
         reward_is_value: Says that a win earns the `value` that was given with its bid, so no `reward` call follows.
         guard: What a bid reserves until its notice comes. True: all of it, so the budget is never overspent. "likely":
             what it will very probably cost, so the budget is seldom overspent, and by at most 2%. False: nothing.
@@ -108,6 +110,7 @@ class Campaign(Service):
         rule: Literal["second-price", "first-price"] = "second-price",
         pay_per: Literal["impression", "click"] = "impression",
         objective: Literal["reward", "profit"] = "reward",
+        max_cost_per_reward: float | None = None,
         reward_is_value: bool = False,
         guard: bool | Literal["likely"] | None = None,
         traffic: Iterable[float] | None = None,
@@ -127,18 +130,21 @@ class Campaign(Service):
                 raise SemiBwKError(unknown(what, given, known))
         if guard is None:
             guard = "likely" if pay_per == "click" else True
+        if max_cost_per_reward is not None:
+            max_cost_per_reward = _checks.positive(max_cost_per_reward, "max_cost_per_reward")
         terms = Terms(
             kind=rule,
             resources=("money",),
             budgets=np.array([_checks.budget(budget, "budget")]),
             totals=np.array([math.inf if total_budget is None else _checks.budget(total_budget, "total_budget")]),
-            highest_price=arguments.positive(max_bid, "max_bid"),
+            highest_price=_checks.positive(max_bid, "max_bid"),
             guard=read_mode(guard),
             timeout=arguments.seconds(timeout, "timeout"),
             traffic=arguments.weights_by_round(traffic),
             per_click=pay_per == "click",
             profit=objective == "profit",
             reward_is_value=bool(reward_is_value),
+            max_cost_per_reward=max_cost_per_reward,
         )
         schedule = Schedule.read(read_clock(clock), period, timezone, ends)
         self._start(terms, schedule, clock, Parts.read(learner, solver, rounding), seed)

@@ -8,7 +8,7 @@ import numpy as np
 from semibwk import _checks
 from semibwk._decision import Decision
 from semibwk._errors import FeedbackError, SemiBwKError
-from semibwk._interfaces import Ints
+from semibwk._interfaces import Floats, Ints
 from semibwk._kernel import kernel
 from semibwk.adtech._offer import Offer, make_offer
 
@@ -98,6 +98,13 @@ class Grid:
     def lowest_revealed(self, *, second_price: bool) -> Ints:
         """For each bid, the lowest whose outcome it shows: at second prices, the prices paid tell that of any."""
         return self.firsts[self.owners] if second_price else np.arange(len(self.owners))
+
+    def covering_bids(self, keywords: Ints, bids: Floats) -> Ints:
+        """For each bid, the atom of the keyword's lowest bid that is at least as high, or else of its highest."""
+        atoms = self.firsts[keywords]
+        while (too_low := (self.prices[atoms] < bids * (1 - 1e-9)) & (atoms < self.lasts[keywords])).any():
+            atoms += too_low
+        return atoms
 
     def columns(self, names: Ints, played: Ints, id: int) -> Ints:
         """For each of these numbers of names, the position of its atom among those that an offer played."""

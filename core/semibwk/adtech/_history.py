@@ -40,7 +40,7 @@ def read_history(results: Any, grid: Grid, *, second_price: bool, multiples: boo
     table = np.zeros((4, len(keywords)))
     for row, field in zip((COUNT, COST, REWARD, VALUE), fields[2:], strict=False):
         table[row] = amounts(columns[field], f"the {field} of a keyword", signed=field == "reward")
-    return _from_totals(_covering_bids(keywords, amounts(columns["bid"], "a bid"), grid), table, grid)
+    return _from_totals(grid.covering_bids(keywords, amounts(columns["bid"], "a bid")), table, grid)
 
 
 def _columns(results: Any) -> Columns | None:
@@ -56,17 +56,9 @@ def _columns(results: Any) -> Columns | None:
     return {str(name).strip().lower(): tuple(column) for name, column in results.items()}
 
 
-def _covering_bids(keywords: Ints, bids: Floats, grid: Grid) -> Ints:
-    """For each bid, the atom of the keyword's lowest bid that is at least as high, or else of its highest."""
-    atoms = grid.firsts[keywords]
-    while (too_low := (grid.prices[atoms] < bids * (1 - 1e-9)) & (atoms < grid.lasts[keywords])).any():
-        atoms += too_low
-    return atoms
-
-
 def _from_wins(wins: Wins, grid: Grid, second_price: bool) -> list[Past]:
     """At second prices, a keyword's bid is taken to have been the one that covers its dearest win."""
-    atoms = _covering_bids(wins.keywords, wins.prices / np.maximum(wins.values, 1e-300), grid)
+    atoms = grid.covering_bids(wins.keywords, wins.prices / np.maximum(wins.values, 1e-300))
     lowest = grid.lowest_revealed(second_price=second_price)
     if second_price:
         highest = np.full(len(grid.firsts), -1)

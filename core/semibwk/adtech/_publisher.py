@@ -48,6 +48,8 @@ class Publisher(Service):
         max_price: The most that one unit fetches, which is also the highest floor.
         timezone: As for `Campaign`, like all arguments from `ends` on.
         total_stock: `{product: units}` for the whole life. With `ends`, it is spread until then.
+        guaranteed: `{product: units}` to sell at least, in each period. Floors fall as far as that needs. It is no hard
+            guarantee: what is missed carries forward.
         ends: When selling stops.
         guard: Under True, an open floor reserves one unit until its notice comes, so no stock is ever oversold.
         traffic: Weights for equal parts of the period.
@@ -79,6 +81,7 @@ class Publisher(Service):
         *,
         timezone: str | tzinfo | None = None,
         total_stock: Mapping[str, float] | None = None,
+        guaranteed: Mapping[str, float] | None = None,
         ends: datetime | timedelta | float | None = None,
         guard: bool | Literal["likely"] = True,
         traffic: Iterable[float] | None = None,
@@ -95,15 +98,22 @@ class Publisher(Service):
         totals = np.full(len(products), math.inf)
         for product, units in _checks.mapping(total_stock, "total_stock").items():
             totals[index.find(product)] = _checks.budget(units, f"the total stock of {product!r}")
+        budgets = np.array([_checks.budget(stock[product], f"the stock of {product!r}") for product in products])
+        promised = {}
+        for product, units in _checks.mapping(guaranteed, "guaranteed").items():
+            promised[product] = _checks.amount(units, f"the guaranteed units of {product!r}")
+            if promised[product] > min(budgets[index.find(product)], totals[index.find(product)]):
+                raise SemiBwKError(f"more of {product!r} is guaranteed than is in stock: promise less")
         terms = Terms(
             kind="reserve",
             resources=tuple(products),
-            budgets=np.array([_checks.budget(stock[product], f"the stock of {product!r}") for product in products]),
+            budgets=budgets,
             totals=totals,
-            highest_price=arguments.positive(max_price, "max_price"),
+            highest_price=_checks.positive(max_price, "max_price"),
             guard=read_mode(guard),
             timeout=arguments.seconds(timeout, "timeout"),
             traffic=arguments.weights_by_round(traffic),
+            guaranteed=promised,
         )
         schedule = Schedule.read(read_clock(clock), period, timezone, ends)
         self._start(terms, schedule, clock, Parts.read(learner, solver, rounding), seed)

@@ -22,6 +22,8 @@ class Seller(Trader):
         max_price: The most that one unit fetches.
         auctions_per_round: The most auctions that one offer is used for, in each channel.
         lasting: `{product: periods}` for stock that must last so many periods, without being refilled.
+        guaranteed: `{product: units}` to sell at least, in each period or, if it is lasting, in all. Reserves fall as
+            far as that needs. It is no hard guarantee: what is missed carries forward.
         **options: Those of `Agent`, such as `seed`, `guard`, `traffic`, `learner` and `start_from`.
 
     `max_price` and `auctions_per_round` are each a number, or `{channel: number}`.
@@ -53,6 +55,7 @@ class Seller(Trader):
         max_price: ByName,
         auctions_per_round: ByName = 1,
         lasting: Mapping[str, int] | None = None,
+        guaranteed: Mapping[str, float] | None = None,
         **options: Any,
     ) -> None:
         grid = Grid.read(self._noun, _checks.mapping(channels, "channels"), reserves, "reserves")
@@ -73,6 +76,7 @@ class Seller(Trader):
             max_trials=grid.by_atom(auctions),
             ladders=Ladders("reserve", grid.ladders),
             lasting=lasting,
+            min_use=guaranteed,
         )
         self._start(problem, {"products": dict(channels)}, options)
 

@@ -13,6 +13,8 @@ from semibwk.testing._samples import Part, require
 def check_solver(solver: Part, polytopes: Sequence[Polytope] | None = None) -> None:
     """Compare one solver object, call after call, with a linear program over all feasible sets, to within 1e-6.
 
+    One that sets `accepts_signed` gets programs with negative numbers too.
+
     Args:
         solver: Its registered name, or its factory.
         polytopes: What to try it on. The default is a small instance of each built-in family that it supports.
@@ -25,12 +27,16 @@ def check_solver(solver: Part, polytopes: Sequence[Polytope] | None = None) -> N
     factory, rng = _samples.factory_of("solver", solver), np.random.default_rng(0)
     for polytope in _samples.supported(factory, polytopes):
         subject, sets, size = factory(polytope), _samples.vertices(polytope), len(polytope.atoms)
-        for trial in range(16):
+        for trial in range(32 if getattr(subject, "accepts_signed", False) else 16):
             d = 1 + trial // 2 % 3
             if trial % 2:  # Ties, free atoms and empty budgets.
                 rewards, costs, rates = (rng.integers(0, 3, shape) / 2 for shape in (size, (d, size), d))
             else:
                 rewards, costs, rates = rng.uniform(-0.2, 1, size), rng.random((d, size)), 2 * rng.random(d)
+            if trial >= 16:  # A limit on the cost of a reward, or a least use.
+                costs[-1], rates[-1] = (
+                    (costs[0] - rewards, rates[-1] - 1) if trial % 8 < 4 else (-costs[-1], -rates[-1])
+                )
             case = f"{_samples.label(polytope)}, for rewards={rewards}, consumption={costs.tolist()}, rates={rates}"
             best = _samples.best_mixture(sets @ rewards, costs @ sets.T, rates)
             as_sparse = getattr(subject, "accepts_sparse", False) and trial % 4 < 2

@@ -20,6 +20,8 @@ class Saved:
     """A learner whose state is the attributes named in `saved`."""
 
     saved: ClassVar[tuple[str, ...]] = ()
+    accepts_limits = True
+    """The baselines may be run beside the others. Only `semibwk-rrs`, which plans through the LP, heeds limits."""
 
     def get_state(self) -> State:
         return {name: getattr(self, name) for name in self.saved}

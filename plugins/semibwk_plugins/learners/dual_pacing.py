@@ -3,6 +3,9 @@
 Each round plays the best set at the current prices; a price rises when its resource is used faster than the pace. The
 steps are multiplicative (the entropic mirror map), so they need no unit. Where the problem has the feature
 `bid_per_reward`, the best action needs no estimate: bid the value divided by the price of money.
+
+Each limit has a price too, and all prices are used together (Balseiro et al., "A Field Guide for Pacing Budget and ROS
+Constraints", 2024). With a limit L on the cost of a reward, the bid is value x (1 + m L) / (price of money + m).
 """
 
 import dataclasses
@@ -11,12 +14,16 @@ from typing import Annotated
 
 import numpy as np
 
-from semibwk import Estimates, EstimatingLearner, Feedback, Floats, Ints, Setting, Situation, State
+from semibwk import Estimates, EstimatingLearner, Feedback, Floats, Ints, Limits, Setting, Situation, State
 from semibwk.abilities import (
     HasNesting,
     offers,
 )
 from semibwk_plugins.learners.base import at_least
+
+_LIMIT_STEPS = 4.0
+"""A bid depends less on a limit's price than on the price of money, so that price takes longer steps."""
+_USUAL_SMOOTHING = 0.05
 
 
 class _ValueBids:
@@ -49,8 +56,49 @@ def _value_bids(setting: Setting) -> _ValueBids | None:
     return _ValueBids(bids * setting.reward_scale / setting.resource_scales[0], polytope.nesting.group)
 
 
+class _LimitPrices:
+    """A price for each limit, which rises while that limit is being broken."""
+
+    def __init__(self) -> None:
+        self._limits: Limits | None = None
+        self._prices = np.zeros(0)
+        self._step = 0.0
+        self._usual = np.zeros(0)
+        """For each limit, the usual size of a round's terms in it, which makes the steps free of units."""
+
+    def fold_into(self, prices: Floats, limits: Limits, size: float, step: float) -> Floats:
+        """Return what a unit of each resource is worth in reward, with the limits counted in."""
+        if self._limits is None:  # A limit on cost starts with as much weight as the reward, a least use with little.
+            self._prices = np.where(limits.on_reward < 0, 1 / np.maximum(-limits.on_reward, 1e-100), 0.05)
+            self._usual = np.zeros(len(self._prices))
+        self._limits = dataclasses.replace(limits, allowances=size * limits.allowances)
+        self._step = _LIMIT_STEPS * step
+        folded: Floats = (prices + self._prices @ limits.on_consumption) / (1 - self._prices @ limits.on_reward)
+        return folded
+
+    def update(self, reward: float, used: Floats, weight: float) -> None:
+        limits = self._limits
+        if limits is None:
+            return
+        excess = limits.on_consumption @ used + limits.on_reward * reward - limits.allowances
+        terms = np.abs(limits.on_consumption) @ used + np.abs(limits.allowances)
+        self._usual += np.where(self._usual > 0, _USUAL_SMOOTHING, 1.0) * (terms - self._usual)
+        steps = weight * self._step * excess / np.maximum(self._usual, 1e-100)
+        unit = np.where(limits.on_reward < 0, 1 / np.maximum(-limits.on_reward, 1e-100), 1.0)
+        self._prices = (self._prices * np.exp(steps.clip(-0.5, 0.5))).clip(1e-3 * unit, 1e2 * unit)
+
+    def get_state(self) -> State:
+        return {"limits": self._limits and vars(self._limits), "own": [self._prices, self._step, self._usual]}
+
+    def set_state(self, state: State) -> None:
+        self._limits = state["limits"] and Limits(**state["limits"])
+        self._prices, self._step, self._usual = state["own"]
+
+
 class DualPacing(EstimatingLearner):
     """The industry's pacing: a price for each resource, moved by dual mirror descent."""
+
+    accepts_limits = True
 
     def __init__(
         self,
@@ -70,6 +118,8 @@ class DualPacing(EstimatingLearner):
         """What the latest round was to spend."""
         self._gains = np.zeros(pattern.shape[0])
         """How far the logarithm of each price moves for one unit overspent."""
+        self._limit_prices = _LimitPrices()
+        self._expected_rewards = np.zeros(pattern.shape[1])
         self._value_bids = _value_bids(setting)
         if self._value_bids is not None:
             self.estimator.prices[0] = self._value_bids.first_price
@@ -80,9 +130,16 @@ class DualPacing(EstimatingLearner):
         self._gains = self._step / math.sqrt(rounds) * situation.horizon / np.maximum(situation.budgets, 1e-100)
         prices = self.estimator.prices
         if self._value_bids is not None:
-            prices[:] = prices.clip(*self._value_bids.price_range)
-            return self._value_bids.plan(prices[0], situation, self.setting)
+            least, most = self._value_bids.price_range
+            prices[:] = prices.clip(least / 1e3 if situation.limits else least, most)
+        if situation.limits is not None:
+            prices = self._limit_prices.fold_into(
+                prices, situation.limits, situation.size, self._step / math.sqrt(rounds)
+            )
+        if self._value_bids is not None:
+            return self._value_bids.plan(float(np.clip(prices[0], least, most)), situation, self.setting)
         outlook = self.estimator.outlook(situation)
+        self._expected_rewards = outlook.rewards
         costs = np.bincount(self._owners, prices[self._rows] * outlook.consumption.data, len(outlook.rewards))
         return self.setting.best(outlook.rewards + outlook.bonuses - costs)
 
@@ -90,6 +147,10 @@ class DualPacing(EstimatingLearner):
         super().update(feedback)
         prices = self.estimator.prices
         used = self._used(feedback)
+        if feedback.played:
+            played = slice(feedback.played)
+            rewards = feedback.rewards[played] if feedback.ripe else self._expected_rewards[feedback.atoms[played]]
+            self._limit_prices.update(float(rewards.sum()), used, math.sqrt(feedback.rounds))
         first_use = (prices == 0) & (used > 0)
         if first_use.any():  # A price starts at half the reward that its first use brought.
             prices[first_use] = max(feedback.rewards[: feedback.played].sum(), 0.0) / used.sum() / 2
@@ -109,9 +170,17 @@ class DualPacing(EstimatingLearner):
         return dataclasses.replace(super().estimates(), prices=self.estimator.prices.copy())
 
     def get_state(self) -> State:
-        return super().get_state() | {"pace": self._target, "gains": self._gains}
+        return super().get_state() | {
+            "pace": self._target,
+            "gains": self._gains,
+            "limits": self._limit_prices.get_state(),
+            "expected": self._expected_rewards,
+        }
 
     def set_state(self, state: State) -> None:
         super().set_state(state)
         self._target = state["pace"]
         self._gains = state["gains"]
+        if "limits" in state:
+            self._limit_prices.set_state(state["limits"])
+            self._expected_rewards = state["expected"]

@@ -12,6 +12,8 @@ from semibwk import EstimatingLearner, Floats, Situation
 class PacedUcb(EstimatingLearner):
     """The default: optimistic estimates, and an LP that paces what remains of the budgets."""
 
+    accepts_limits = True
+
     def __init__(self, explore: Annotated[float, "scales the square of the bonuses"] = 0.35) -> None:
         super().__init__(explore)
 

@@ -14,6 +14,8 @@ from semibwk import EstimatingLearner, Floats, Ints, Setting, Situation
 class Thompson(EstimatingLearner):
     """Sampled estimates, then an LP on what remains of the budgets."""
 
+    accepts_limits = True
+
     def __init__(self, explore: Annotated[float, "scales the variance of the samples"] = 0.06) -> None:
         super().__init__(explore)
 

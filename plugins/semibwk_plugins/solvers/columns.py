@@ -12,6 +12,7 @@ from semibwk import Floats, InfeasibleError, Ints, Matrix, Polytope, SemiBwKErro
 from semibwk.abilities import (
     bases_only,
 )
+from semibwk_plugins.solvers import inputs
 from semibwk_plugins.solvers.engines import Engine, Program
 
 _TOLERANCE = 1e-9
@@ -34,43 +35,53 @@ class ColumnSolver:
         """The last mixture's sets, from which the next search starts."""
 
     def solve(self, rewards: Floats, consumption: Matrix, rates: Floats) -> Solution:
+        may_be_infeasible = self._bases_only or inputs.is_signed(consumption, rates)
         costs = consumption.toarray()
-        units = np.where(rates > 0, rates, np.where(costs.any(axis=1), costs.max(axis=1, initial=0.0), 1.0))
+        largest = np.where(costs.any(axis=1), np.abs(costs).max(axis=1, initial=0.0), 1.0)
+        is_budget = (rates > 0) & (costs >= 0).all(axis=1)
+        units = np.where(is_budget, rates, largest)
         costs, bounds = costs / units[:, None], rates / units
-        banned = costs[rates == 0].any(axis=0)
-        reach = 1.0 if self._bases_only else (rewards > 0) * ~banned / costs.max(axis=0, initial=1.0)
-        reward_unit = float(np.abs(rewards * reach).max()) or 1.0
-        gains = rewards / reward_unit
-
-        if self._bases_only:
-            sets = list(self.sets) or [self._best(gains)]
-            excess = self._generate(sets, 0 * gains, costs, bounds, elastic=True)[0][-1] if len(bounds) else 0.0
-            if excess > 10 * _TOLERANCE:
-                raise InfeasibleError("no mixture of feasible sets keeps within the rates: raise them")
-            bounds = bounds + excess
-        else:
-            gains[banned] = -1.0
-            sets = [atoms[gains[atoms] > 0] for atoms in self.sets] or [self._best(gains)]
-        shares, prices = self._generate(sets, gains, costs, bounds, elastic=False)
-        if not self._bases_only:
-            load = sum(share * costs[:, atoms].sum(axis=1) for share, atoms in zip(shares, sets, strict=True))
-            shares /= max(1.0, shares.sum(), np.max(load, initial=0.0))
-            shares, sets = np.append(shares, max(1 - shares.sum(), 0.0)), [*sets, np.zeros(0, np.int64)]
-        solution = mixed(len(gains), shares, sets, prices * reward_unit / units)
+        method = self._mix_whole_sets if may_be_infeasible else self._mix_with_nothing
+        shares, sets, prices = method(rewards, costs, bounds)
+        solution = mixed(len(rewards), shares, sets, prices / units)
         self.sets = [atoms for _, atoms in solution.mixture or ()]
         return solution
+
+    def _mix_whole_sets(self, rewards: Floats, costs: Floats, bounds: Floats) -> tuple[Floats, list[Ints], Floats]:
+        """First find a mixture that keeps the bounds, and then the best one."""
+        unit = float(np.abs(rewards).max()) or 1.0
+        gains = rewards / unit
+        sets = list(self.sets) or [self._best(gains)]
+        excess = self._generate(sets, 0 * gains, costs, bounds, whole=True, elastic=True)[0][-1] if len(bounds) else 0.0
+        if excess > 10 * _TOLERANCE:
+            raise InfeasibleError("no mixture of feasible sets keeps within the rates: raise them")
+        shares, prices = self._generate(sets, gains, costs, bounds + excess, whole=True, elastic=False)
+        return shares, sets, prices * unit
+
+    def _mix_with_nothing(self, rewards: Floats, costs: Floats, bounds: Floats) -> tuple[Floats, list[Ints], Floats]:
+        """Where playing less is always allowed, the empty set takes whatever share is left."""
+        banned = costs[bounds == 0].any(axis=0)
+        reach = (rewards > 0) * ~banned / costs.max(axis=0, initial=1.0)
+        unit = float(np.abs(rewards * reach).max()) or 1.0
+        gains = np.where(banned, -1.0, rewards / unit)
+        sets = [atoms[gains[atoms] > 0] for atoms in self.sets] or [self._best(gains)]
+        shares, prices = self._generate(sets, gains, costs, bounds, whole=False, elastic=False)
+        load = sum(share * costs[:, atoms].sum(axis=1) for share, atoms in zip(shares, sets, strict=True))
+        shares /= max(1.0, shares.sum(), np.max(load, initial=0.0))
+        return np.append(shares, max(1 - shares.sum(), 0.0)), [*sets, np.zeros(0, np.int64)], prices * unit
 
     def _best(self, weights: Floats) -> Ints:
         return np.sort(np.asarray(self._polytope.best(weights), dtype=np.int64))
 
     def _generate(
-        self, sets: list[Ints], gains: Floats, costs: Floats, bounds: Floats, *, elastic: bool
+        self, sets: list[Ints], gains: Floats, costs: Floats, bounds: Floats, *, whole: bool, elastic: bool
     ) -> tuple[Floats, Floats]:
         """Add to `sets` until their mixture is optimal; return the shares and the prices.
 
-        An elastic master lets all rates be overdrawn by one amount, which it minimises and returns as a last share.
+        The shares add up to at most 1, or to exactly 1 if `whole`. An elastic master lets all rates be overdrawn by
+        one amount, which it minimises and returns as a last share.
         """
-        convex = np.array([1.0, -1.0] if self._bases_only else [1.0])
+        convex = np.array([1.0, -1.0] if whole else [1.0])
 
         def column(atoms: Ints) -> Floats:
             return np.concatenate([[gains[atoms].sum()], costs[:, atoms].sum(axis=1), convex])

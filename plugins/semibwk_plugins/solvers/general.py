@@ -1,4 +1,7 @@
-"""General LP solvers for any polytope: through its rows where it has them, by column generation where not."""
+"""General LP solvers for any polytope: through its rows where it has them, and else by column generation.
+
+The latter also takes any program with negative numbers.
+"""
 
 from collections.abc import Sequence
 
@@ -18,6 +21,7 @@ from semibwk_plugins.solvers.rows import RowSolver
 
 class _General:
     accepts_sparse = True
+    accepts_signed = True
 
     def __init__(self, polytope: Polytope, engines: Sequence[Engine]) -> None:
         from scipy import sparse
@@ -32,7 +36,9 @@ class _General:
                 self._method = RowSolver(matrix, bounds, engines)
 
     def solve(self, rewards: Floats, consumption: Matrix, rates: Floats) -> Solution:
-        return self._method.solve(*inputs.checked(self._size, rewards, consumption, rates))
+        rewards, consumption, rates = inputs.checked(self._size, rewards, consumption, rates)
+        method = self._columns if inputs.is_signed(consumption, rates) else self._method
+        return method.solve(rewards, consumption, rates)
 
     def get_state(self) -> State:
         return {"sets": self._columns.sets}
@@ -63,6 +69,7 @@ class Specialist:
     """A solver for special cases. It starts from the last prices, and hands GLOP whatever it cannot certify."""
 
     accepts_sparse = True
+    accepts_signed = True
 
     def __init__(self, polytope: Polytope) -> None:
         self._polytope, self._size = polytope, len(polytope.atoms)

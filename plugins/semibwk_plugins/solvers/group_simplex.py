@@ -86,6 +86,7 @@ def _lay_out(groups: _Groups, consumption: Matrix) -> tuple[pivots.Program, tabl
         rows=rows.astype(np.uint32),
         values=np.empty(len(rows)),
         table=np.empty((pivots.FIELDS, firsts[-1])),
+        limits=np.empty(shared.sum()),
         prices=np.empty(shared.sum()),
         keys=np.empty(len(groups.capacity), np.int64),
     )
@@ -101,6 +102,13 @@ def _reaches(program: pivots.Program) -> list[float]:
     if groups > _MANY_GROUPS and rows > 1:
         return [4 / groups**0.5, 0.0]  # More groups, steadier prices.
     return [0.0]
+
+
+def _units_of_signed(consumption: Matrix, bounds: Floats) -> Floats:
+    """A bound may be 0 there, so each row is scaled by its bound and its mean coefficient together."""
+    sums = np.bincount(consumption.indices, np.abs(consumption.data), len(bounds))
+    units = np.abs(bounds) + sums / consumption.shape[1]
+    return np.where(units > 0, units, 1.0)
 
 
 class GroupSimplex(Specialist):
@@ -127,9 +135,16 @@ class GroupSimplex(Specialist):
         if len(self._prices) != len(bounds):
             self._prices = np.zeros(len(bounds))
 
-        x = np.empty(self._size)
+        program, sources, costs, x = self._program, self._sources, consumption.data, np.empty(self._size)
         for reach in self._reaches:
-            if tableau.solve(self._program, self._sources, rewards, consumption.data, bounds, reach, x, self._prices):
+            if tableau.solve(program, sources, rewards, costs, bounds, bounds, False, reach, x, self._prices):
+                return Solution(x, self._prices[: len(rates)].copy())
+
+        # Negative numbers are looked for only now, which costs the usual program nothing.
+        inputs.checked(self._size, rewards, consumption, rates)
+        if self._reaches and inputs.is_signed(consumption, rates) and (np.delete(bounds, sources.bounds) >= 0).all():
+            units = _units_of_signed(consumption, bounds)
+            if tableau.solve(program, sources, rewards, costs, bounds, units, True, 0.0, x, self._prices):
                 return Solution(x, self._prices[: len(rates)].copy())
         self._prices = np.zeros(len(bounds))
         return self._fall_back(rewards, consumption, rates)

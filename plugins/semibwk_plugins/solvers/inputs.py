@@ -33,10 +33,14 @@ def checked(size: int, rewards: Floats, consumption: Matrix, rates: Floats) -> t
     rewards, consumption, rates = shaped(size, rewards, consumption, rates)
     if not np.isfinite(rewards).all():
         raise SemiBwKError("rewards must be finite, with no NaN")
-    for name, values in (("consumption", consumption.data), ("rates", rates)):
-        if not (values.min(initial=0.0) >= 0 and values.max(initial=0.0) < np.inf):
-            raise SemiBwKError(f"{name} must be finite and 0 or more, with no NaN")
+    if not (np.isfinite(consumption.data).all() and np.isfinite(rates).all()):
+        raise SemiBwKError("consumption and rates must be finite, with no NaN")
     return rewards, consumption, rates
+
+
+def is_signed(consumption: Matrix, rates: Floats) -> bool:
+    """Say whether a number is negative. Playing less can then break a row, and there may be no solution."""
+    return bool(consumption.data.min(initial=0.0) < 0 or rates.min(initial=0.0) < 0)
 
 
 class Pattern:

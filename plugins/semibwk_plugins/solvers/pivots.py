@@ -1,7 +1,7 @@
 """A dual simplex method with generalised upper bounds (Dantzig and Van Slyke, 1967) and long steps.
 
-It maximises `gain @ x` subject to a few shared rows `A @ x <= 1`, `0 <= x <= upper`, and a fixed sum for each group,
-whose last variable is a slack. At given prices of the rows, each group simply fills up with its most profitable
+It maximises `gain @ x` subject to a few shared rows `A @ x <= limits`, `0 <= x <= upper`, and a fixed sum for each
+group, whose last variable is a slack. At given prices of the rows, each group simply fills up with its most profitable
 variables, and the last one in is the group's *key*. The basis is the keys plus one more *member* for each row, so only
 a matrix of that small size is ever inverted.
 
@@ -48,6 +48,7 @@ class Program(NamedTuple):
     values: Floats
     table: Floats
     """`table[FIELD, variable]`."""
+    limits: Floats
     prices: Floats
     keys: Ints
 
@@ -116,7 +117,7 @@ def _fill_groups(program: Program, reach: float) -> _Focus:
     table, keys = program.table, program.keys
     groups = np.empty(len(keys), np.int64)
     variables = np.empty(table.shape[1], np.uint32)
-    room = np.ones(len(program.prices))
+    room = program.limits.copy()
     group_count = variable_count = 0
     for group in range(len(keys)):
         first, end = program.firsts[group], program.firsts[group + 1]

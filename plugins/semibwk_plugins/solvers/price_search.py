@@ -36,7 +36,7 @@ class PriceSearch(Specialist):
     def solve(self, rewards: Floats, consumption: Matrix, rates: Floats) -> Solution:
         rewards, consumption, rates = inputs.checked(self._size, rewards, consumption, rates)
         solution = None
-        if len(rates) == 1 and rates[0] > 0:
+        if len(rates) == 1 and rates[0] > 0 and not inputs.is_signed(consumption, rates):
             costs = consumption.data if consumption.nnz == self._size else consumption.toarray()[0]
             solution = self._search(rewards, costs, float(rates[0]))
         return solution or self._fall_back(rewards, consumption, rates)

@@ -13,15 +13,8 @@ from semibwk._interfaces import Floats
 from semibwk.adtech._live.terms import ROUNDS
 
 
-def positive(value: object, what: str) -> float:
-    number = _checks.amount(value, what)
-    if number < 1e-30:
-        raise SemiBwKError(f"{what} must be more than 0, not {value!r}")
-    return number
-
-
 def seconds(value: object, what: str) -> float:
-    return positive(value.total_seconds() if isinstance(value, timedelta) else value, f"{what}, in seconds,")
+    return _checks.positive(value.total_seconds() if isinstance(value, timedelta) else value, f"{what}, in seconds,")
 
 
 def weights_by_round(traffic: Iterable[float] | None) -> Floats:

@@ -16,7 +16,7 @@ from semibwk.adtech._live.messages import Plan
 from semibwk.adtech._live.terms import Terms
 
 _BRAKE_RATE = 4.0
-_BRAKE_SHARE = 0.05
+_BRAKE_SHARE, _UNGUARDED_BRAKE_SHARE = 0.05, 0.25
 _BRAKE_REQUESTS = 5
 """The bucket holds this share of a budget, and at least so many of the dearest requests."""
 _SELDOM, _NEVER = 1.0, 4.0
@@ -118,7 +118,9 @@ class Books:
 
     def _brake(self, now: float, plan: Plan, committed: Floats) -> Floats:
         terms = self._terms
-        bucket = np.maximum(_BRAKE_SHARE * plan.budgets, _BRAKE_REQUESTS * terms.dearest)
+        bucket = np.maximum(
+            (_BRAKE_SHARE if terms.guard else _UNGUARDED_BRAKE_SHARE) * plan.budgets, _BRAKE_REQUESTS * terms.dearest
+        )
         if now > self._bucket_filled:
             self._allowed += _BRAKE_RATE * plan.usual_rate * (now - self._bucket_filled)
         self._allowed = np.minimum(self._allowed, committed + bucket)

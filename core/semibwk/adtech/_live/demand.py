@@ -13,6 +13,10 @@ _SHORTEST_SPAN = 1 / 1000
 """A burst of first requests is taken to stand for at least this share of a period."""
 _IDLE = 1 / 16
 """A longer share of a period without any request is a pause in the traffic, and no sign that it has thinned."""
+_FIRST_RISE, _PERSISTENCE = 1.5, 0.25
+"""In the first period, no round is expected to have more than so many times the mean so far, unless the present one
+has. That then fades over this share of a period.
+"""
 _LEVEL_RANGE = 2.0
 """The recent level counts only up to this factor from that of a whole period, unless traffic is really that heavy.
 
@@ -37,6 +41,7 @@ class Demand:
         self._traffic = Traffic(ROUNDS)
         self._first_requests = self._first_rounds = 0.0
         """Of the first round's worth of time with any traffic. They set the unit in which traffic is measured."""
+        self._requests_seen = self._rounds_seen = self._moment = 0.0
         self._idle = np.zeros(ROUNDS)
         self._observed = self._expected = 0.0
         """Requests over about the last period, and what the shape alone made of it."""
@@ -46,6 +51,7 @@ class Demand:
     def learn(self, when: When, requests: float) -> None:
         length = (when.now - when.since) / self._period
         start = when.moment - length
+        self._moment = when.moment
         silence = (when.now - max(when.last_request, when.since)) / self._period
         busy = length if silence <= _IDLE else min(length, max(length - silence, 1 / ROUNDS))
         if requests == 0 and (silence > _IDLE or self._first_requests == 0):
@@ -75,6 +81,8 @@ class Demand:
             requests = self._unit * float(rounds.sum())
         if not rounds.any():  # The clock stood still.
             return
+        self._requests_seen += requests
+        self._rounds_seen += float(rounds.sum())
         expected = rounds * self._unit
         kept = np.exp(-length)
         self._observed = kept * self._observed + requests
@@ -89,7 +97,15 @@ class Demand:
         if self._traffic.period > 0 and self._expected > 0:
             slow = (self._observed + 1) / (self._expected + 1)
             level = min(max(level, slow / _LEVEL_RANGE), max(slow * _LEVEL_RANGE, self._heaviness))
-        return self._unit * level * self._weights * self._traffic.shape
+        sizes = self._unit * level * self._traffic.shape
+        if self._traffic.period == 0 and self._rounds_seen > 0:
+            # The shape is only a guess so far, and one that follows a steep rise is far too high.
+            now = min(int(self._moment * ROUNDS), ROUNDS - 1)
+            like_now = sizes[now] * np.exp(-np.arange(ROUNDS - now) / ROUNDS / _PERSISTENCE)
+            sizes[now:] = np.minimum(
+                sizes[now:], np.maximum(_FIRST_RISE * self._requests_seen / self._rounds_seen, like_now)
+            )
+        return sizes * self._weights
 
     def ahead(self, moment: float, periods: float) -> float:
         """The requests that are expected from a moment of the period on, over so many periods."""
@@ -99,6 +115,7 @@ class Demand:
         return {
             "traffic": self._traffic.get_state(),
             "first": [self._first_requests, self._first_rounds],
+            "seen": [self._requests_seen, self._rounds_seen, self._moment],
             "idle": self._idle,
             "slow": [self._observed, self._expected, self._heaviness],
         }
@@ -106,5 +123,6 @@ class Demand:
     def set_state(self, state: State) -> None:
         self._traffic.set_state(state["traffic"])
         self._first_requests, self._first_rounds = state["first"]
+        self._requests_seen, self._rounds_seen, self._moment = state["seen"]
         self._idle = state["idle"]
         self._observed, self._expected, self._heaviness = state["slow"]

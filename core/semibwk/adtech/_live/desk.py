@@ -28,6 +28,8 @@ _POSTPONED_REQUESTS = 5000
 _RETRY = 0.01
 """After a refusal, the books are asked again when a notice has come, or after this share of the timeout."""
 _MOST_PASSES = 50
+_LARGE_BATCH, _JUMP = 50, 1.3
+"""The values of a batch this large have jumped if their mean is surely so many times that of the last round."""
 
 
 class Desk:
@@ -63,6 +65,7 @@ class Desk:
         """A new plan is due at that time, or after so many more requests."""
         self.held_back = 0
         """This period's requests that the guard refused."""
+        self._while_paused = 0
 
     @property
     def has_ended(self) -> bool:
@@ -79,7 +82,7 @@ class Desk:
             self._books.open_period()
             self._journal.open_period()
             self._books.clicks.open_round(timeline.now, timeline.period)
-            self.held_back = 0
+            self.held_back = self._while_paused = 0
             self.round_ends = timeline.now
             self.recheck()
 
@@ -91,14 +94,11 @@ class Desk:
             slot = None
         if slot is None:
             slot = self._admit(key)
-        price = self._prices[slot]
-        factor = 1.0
+        factor = 1.0 if value is None else value / (self.typical_value or self._first_value(value))
+        price = self._prices[slot] * factor
         if self._sells:
             amount = 1.0 if price < math.inf else 0.0
         else:
-            if value is not None:
-                factor = value / (self.typical_value or self._first_value(value))
-                price *= factor
             if price > self._highest_price:
                 price = self._highest_price
             amount = price
@@ -122,7 +122,7 @@ class Desk:
         factors = np.ones(len(slots))
         if values is not None and len(values):
             factors = values / (self.typical_value or self._first_value(float(values.mean())))
-        prices = np.minimum(self._price_array[slots] * factors, self._highest_price)
+        prices = np.minimum(self._price_array[slots] * factors * self._damping(factors), self._highest_price)
         probabilities = self._probability_array[slots]
         ids = (self._journal.next_serial + np.arange(len(slots))) * SLOTS + slots
         self.requests_to_go -= len(slots)
@@ -145,9 +145,18 @@ class Desk:
             self.held_back += (len(slots) - done - 1) * self._guard_refused
         return ids, prices, probabilities
 
+    def _damping(self, factors: Floats) -> float:
+        """No news comes within a batch, so if its values have jumped, bids follow only half way until the next plan."""
+        if len(factors) < _LARGE_BATCH or not self.plan.mean_factor:
+            return 1.0
+        rise = float(factors.mean()) / self.plan.mean_factor
+        error = float(factors.std()) / self.plan.mean_factor / math.sqrt(len(factors))
+        return 1 / math.sqrt(rise) if rise - 3 * error > _JUMP else 1.0
+
     def _first_value(self, value: float) -> float:
         if value > 0:
             self.typical_value = value
+            self.reprice()
         return value or 1.0
 
     def _admit(self, key: Key) -> int:
@@ -259,9 +268,11 @@ class Desk:
         """End the round, and gather what the strategist needs. Requests get the old prices until `install`."""
         timeline, schedule, journal = self.timeline, self._schedule, self._journal
         left, left_in_all = self._terms.budgets, self._terms.totals
+        used_in_all = np.zeros(len(left))
         if not first:
             period, life = self.standing(in_period=True), self.standing(in_period=False)
             left, left_in_all = period.left - period.expected, life.left - life.expected
+            used_in_all = life.spent + life.expected
         requests = journal.between(self._first_unbriefed, journal.next_serial)
         news = self.notices.take_news(timeline.now, np.bincount(requests.slots, minlength=SLOTS).astype(float))
         briefing = Briefing(
@@ -271,6 +282,7 @@ class Desk:
                 moment=timeline.moment,
                 periods_left=max(schedule.ends - timeline.reading, 0.0) / schedule.length,
                 periods_in_all=(schedule.ends - schedule.origin) / schedule.length,
+                periods_over=(timeline.now - schedule.origin) / schedule.length,
                 since=self._briefed_at,
                 last_request=self._last_request,
             ),
@@ -278,6 +290,8 @@ class Desk:
             outcomes=self._offers.take_outcomes(timeline.now - self.notices.patience),
             typical_value=self.typical_value,
             mean_factor=float(requests.factors.mean()) if len(requests.factors) else 1.0,
+            served=self.requests_in_period - self._while_paused,
+            used_in_all=used_in_all,
             left=left,
             left_in_all=left_in_all,
             keys=list(self.roster.keys),
@@ -285,6 +299,8 @@ class Desk:
             paused=self.roster.paused_slots(),
             strangers=self.roster.take_strangers(),
         )
+        if self.all_paused:
+            self._while_paused += min(len(requests.slots), self.requests_in_period)
         self._requests_briefed += len(requests.slots)
         self._first_unbriefed = journal.next_serial
         self._briefed_at = timeline.now
@@ -317,7 +333,8 @@ class Desk:
     def reprice(self) -> None:
         """Lay the plan out as a table, without the keywords that are paused."""
         paused = self.roster.paused_slots()
-        self._price_array = np.where(paused, self._terms.no_price, self.plan.prices)
+        prices = np.minimum(self.plan.prices, self.plan.most_per_value * (self.typical_value or 1.0))
+        self._price_array = np.where(paused, self._terms.no_price, prices)
         self._probability_array = np.where(paused, 1.0, self.plan.probabilities)
         self._prices, self._probabilities = self._price_array.tolist(), self._probability_array.tolist()
         self.recheck()
@@ -350,5 +367,5 @@ class Desk:
 
 _SAVED = (
     "all_paused", "typical_value", "round_ends", "requests_to_go", "held_back", "_room", "_retry_at", "_guard_refused",
-    "_briefed_at", "_last_request", "_first_unbriefed", "_requests_briefed",
+    "_briefed_at", "_last_request", "_first_unbriefed", "_requests_briefed", "_while_paused",
 )  # fmt: skip

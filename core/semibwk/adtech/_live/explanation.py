@@ -44,10 +44,12 @@ class Overview:
         keywords: A `Row` for each keyword, or for each `(channel, product)`, the busiest first. Beyond about 4,000,
             the rarest are summed as "(others)".
         underspending: Why a budget is being used more slowly than it could be, or None if none is.
+        unmet_limits: A sentence for `max_cost_per_reward`, and for each guarantee, if it is out of reach.
     """
 
     keywords: dict[Key, Row]
     underspending: str | None
+    unmet_limits: tuple[str, ...]
     _headings: tuple[str, ...]
 
     def __repr__(self) -> str:
@@ -60,7 +62,9 @@ class Overview:
         lines = ["  ".join([name.ljust(first), *map(str.rjust, figures, widths)]) for name, *figures in rows]
         if len(self.keywords) > _ROWS_SHOWN:
             lines.append(f"... and {len(self.keywords) - _ROWS_SHOWN:,} more")
-        return "\n".join([*lines, *([] if self.underspending is None else [f"Underspending: {self.underspending}"])])
+        if self.underspending is not None:
+            lines.append(f"Underspending: {self.underspending}")
+        return "\n".join([*lines, *(f"Limit: {message}." for message in self.unmet_limits)])
 
 
 def _label(key: Key) -> str:
@@ -87,7 +91,7 @@ def overview(desk: Desk, terms: Terms, failure: str | None) -> Overview:
     headings = ("keyword", "requests", "wins", "cost", "reward", "bid")
     if terms.sells:
         headings = ("channel / product", "requests", "sales", "units", "revenue", "floor")
-    return Overview(rows, failure or _underspending(desk, terms, rows), headings)
+    return Overview(rows, failure or _underspending(desk, terms, rows), desk.plan.unmet_limits, headings)
 
 
 def _underspending(desk: Desk, terms: Terms, rows: dict[Key, Row]) -> str | None:
@@ -131,6 +135,11 @@ def _cause_in_prices(terms: Terms, rows: dict[Key, Row], paused: set[str]) -> st
     wins = sum(row.wins for row in rows.values())
     if sum(row.requests for key, row in rows.items() if name_of(key) in paused) > requests / 2:
         return "Most requests are for keywords or channels that are paused."
+    at_the_top = sum(row.requests for row in rows.values() if row.price >= terms.highest_price)
+    if terms.max_cost_per_reward is not None and at_the_top <= requests / 2 and wins <= 0.8 * requests:
+        cost, reward = sum(row.cost for row in rows.values()), sum(row.reward for row in rows.values())
+        so_far = f"So far a reward has cost {cost / reward:.4g}" if reward > 0 else "No reward has come yet"
+        return f"Higher bids would break max_cost_per_reward of {terms.max_cost_per_reward:g}. {so_far}."
     if wins == 0 and terms.sells:
         return "No sale was reported: call sold() for each, or there is no demand."
     if wins == 0:
@@ -139,7 +148,6 @@ def _cause_in_prices(terms: Terms, rows: dict[Key, Row], paused: set[str]) -> st
         return "There are too few buyers: lower floors would bring less revenue, or no more sales."
     if terms.profit:
         return "More wins would cost more than they earn, and the objective is profit."
-    at_the_top = sum(row.requests for row in rows.values() if row.price >= terms.highest_price)
     if at_the_top > requests / 2 and wins < 0.9 * requests:
         return "Most bids are at max_bid: raise it to win more."
     if wins > 0.8 * requests:

@@ -8,7 +8,7 @@ from collections import Counter
 import numpy as np
 
 from semibwk._estimation.arrays import total
-from semibwk._interfaces import Floats, Ints, State
+from semibwk._interfaces import Floats, Ints, Marks, State
 from semibwk.adtech._live.messages import Briefing
 from semibwk.adtech._live.roster import SLOTS, Key
 
@@ -17,6 +17,7 @@ _ENOUGH_REQUESTS = 12
 """With fewer recent requests, nothing could be learned of a keyword."""
 _MEMORY = 7.0
 """The periods over which requests count as recent."""
+_SAME_POOL = 0.8
 _INCUMBENCY = 2.0
 """A keyword takes another's slot or group only with this many times its requests."""
 
@@ -68,12 +69,26 @@ class Groups:
         """The share of the recent requests that is for slots that should be groups, and are not."""
         return float(self._recent[np.setdiff1d(self.deserving(), self.slots)].sum() / (self._recent.sum() + 1))
 
-    def regroup(self) -> None:
-        """Names are never used twice, so that a slot's new keyword inherits nothing from its old one."""
+    def regroup(self, resource_of: Ints) -> Marks:
+        """Give the deserving slots groups, and mark the slots whose group has a new name.
+
+        What is learned goes by name. So a name is never used twice, and a pool that has shrunk gets a new one. Its old
+        name goes to the keyword that had most of its requests, if there is one.
+        """
         old_names = dict(zip(self.slots.tolist(), self.names, strict=True))
+        old_groups = self.of_slots(resource_of)
         self.slots = self.deserving()
+        new_groups = self.of_slots(resource_of)
+        for pool in range(self._pools):
+            members = self._recent * (old_groups == pool)
+            if members @ (new_groups == pool) < _SAME_POOL * members.sum():
+                name = old_names.pop(pool)
+                if members.max() > _SAME_POOL * members.sum():
+                    old_names[int(members.argmax())] = name
         self.names = [old_names.get(slot, f"group {self._named + at}") for at, slot in enumerate(self.slots.tolist())]
         self._named += len(self.slots)
+        is_new: Marks = ~np.isin(self.slots, list(old_names))[new_groups]
+        return is_new
 
     def handovers(self, briefing: Briefing, resources: tuple[str, ...]) -> list[tuple[int, Key]]:
         """Give the idlest slots that are no groups to busier keywords."""

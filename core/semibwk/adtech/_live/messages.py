@@ -1,12 +1,13 @@
 """What the desk and the strategist tell each other. They share nothing else, so they can work at the same time."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
+from semibwk import _delays
 from semibwk._estimation.arrays import Sums
 from semibwk._interfaces import Floats, Ints, Marks
-from semibwk.adtech._live import delays
 from semibwk.adtech._live.roster import SLOTS, Key
 
 
@@ -35,11 +36,20 @@ class News:
     """What has happened since the last briefing."""
 
     tally: Tally = field(default_factory=lambda: Tally.zeros(SLOTS))
-    click_delays: Floats = field(default_factory=lambda: np.zeros(delays.BUCKETS))
-    reward_delays: Floats = field(default_factory=lambda: np.zeros(delays.BUCKETS))
+    click_delays: Floats = field(default_factory=lambda: np.zeros(_delays.BUCKETS))
+    reward_delays: Floats = field(default_factory=lambda: np.zeros(_delays.BUCKETS))
     """The sizes of the rewards, summed by their delay."""
     reward_squares: float = 0.0
     largest_reward: float = 0.0
+
+
+class Auctions(NamedTuple):
+    slots: Ints
+    prices: Floats
+    factors: Floats
+
+    def where(self, kept: Marks) -> "Auctions":
+        return Auctions(self.slots[kept], self.prices[kept], self.factors[kept])
 
 
 @dataclass(frozen=True)
@@ -53,10 +63,9 @@ class Outcome:
     """For each resource: the requests for which the plan had a price, and those of them that got it."""
     amount: Floats
     """For each resource, what those could have used."""
-    slots: Ints
-    prices: Floats
-    factors: Floats
-    """These three are of the wins."""
+    wins: Auctions
+    losses: Auctions | None
+    """Only where nearly all came with a price. The few that are told need not be typical."""
 
 
 @dataclass(frozen=True)
@@ -70,6 +79,8 @@ class When:
     periods_left: float
     """Until the campaign ends."""
     periods_in_all: float
+    periods_over: float
+    """Since the campaign began."""
     since: float
     """The time of the last briefing."""
     last_request: float
@@ -83,6 +94,10 @@ class Briefing:
     typical_value: float | None
     mean_factor: float
     """The mean of the new requests' values, as a multiple of the typical one."""
+    served: int
+    """This period's requests, but for those that came while all was paused."""
+    used_in_all: Floats
+    """What is spent or likely to be, in all periods."""
     left: Floats
     left_in_all: Floats
     """What is neither spent nor likely to be, of the period's budgets and of the life's."""
@@ -112,6 +127,9 @@ class Plan:
     """For each slot, the price for a request of typical value."""
     probabilities: Floats
     typical_value: float | None
+    mean_factor: float
+    """That of the latest round, or 0 if no value has come."""
+    most_per_value: float
     requests: float
     """How many are expected in a round."""
     budgets: Floats
@@ -123,5 +141,6 @@ class Plan:
     used_share: Floats
     """For each resource, the share of an amount in flight that is expected to be won."""
     clicks: ClickModel | None
+    unmet_limits: tuple[str, ...]
     handovers: list[tuple[int, Key]]
     """Slots that are better given to other keywords."""

@@ -2,9 +2,9 @@
 
 import math
 
+from semibwk import _delays
 from semibwk._errors import FeedbackError
 from semibwk._interfaces import Floats, State
-from semibwk.adtech._live import delays
 from semibwk.adtech._live.books import Books
 from semibwk.adtech._live.journal import LOST, WON, Journal
 from semibwk.adtech._live.memories import EventSet, Milestones, PriceList, SerialSet
@@ -142,7 +142,7 @@ class Notices:
         return serial >= self._journal.first_of_period
 
     def _delay(self, serial: int, now: float) -> int:
-        return delays.bucket_of(now - self._milestones.time_of(serial))
+        return _delays.bucket_of(now - self._milestones.time_of(serial))
 
     def _spend(self, serial: int, slot: int, amount: float) -> None:
         self._books.spend(self._roster.resource_of[slot], amount, in_period=self._in_period(serial))

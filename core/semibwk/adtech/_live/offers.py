@@ -4,12 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from semibwk._interfaces import State
-from semibwk.adtech._live.journal import NO_BID, REFUSED, SILENT, WON, Journal
-from semibwk.adtech._live.messages import Outcome
+from semibwk._interfaces import Marks, State
+from semibwk.adtech._live.journal import LOST, NO_BID, REFUSED, SILENT, WON, Journal, Requests
+from semibwk.adtech._live.messages import Auctions, Outcome
 
 _MOST_OF_IT = 0.75
 """Once the notices for this share of an offer's requests are in, those are reported and the rest is left out."""
+_NEARLY_ALL = 0.8
+
+
+def _auctions(requests: Requests, chosen: Marks) -> Auctions:
+    return Auctions(requests.slots[chosen].astype(np.int64), requests.prices[chosen], requests.factors[chosen])
 
 
 @dataclass
@@ -54,15 +59,17 @@ class OpenOffers:
         asked = requests.statuses != NO_BID
         granted = asked & (requests.statuses != REFUSED)
         won = requests.statuses == WON
+        told = (requests.statuses == LOST) & ~np.isnan(requests.prices)
         return Outcome(
             offer=use.offer,
             requests=end - use.first,
             asked=self._journal.by_resource(requests.slots, asked.astype(float)),
             granted=self._journal.by_resource(requests.slots, granted.astype(float)),
             amount=self._journal.by_resource(requests.slots, requests.amounts),
-            slots=requests.slots[won].astype(np.int64),
-            prices=requests.prices[won],
-            factors=requests.factors[won],
+            wins=_auctions(requests, won),
+            losses=_auctions(requests, told)
+            if told.any() and told.sum() >= _NEARLY_ALL * (granted & ~won).sum()
+            else None,
         )
 
     def get_state(self) -> State:

@@ -1,16 +1,29 @@
-"""What a request may cost on average, so that both the period's budget and the life's just last."""
+"""What a request may cost on average, so that the budgets just last and the limits are just kept."""
 
 from typing import NamedTuple
 
 import numpy as np
 
+from semibwk._estimation.arrays import ratio
 from semibwk._interfaces import Floats
 from semibwk.adtech._live.demand import Demand
-from semibwk.adtech._live.messages import Briefing
+from semibwk.adtech._live.messages import Briefing, When
+from semibwk.adtech._live.ripening import Ripening
 from semibwk.adtech._live.terms import ROUNDS, Terms
 
 CATCHING_UP = 2.0
 """What was not spent in time is made up at no more than this multiple of the even pace, so there is no burst."""
+_PLENTY = 1e6
+"""So many times the dearest request, for each, is as good as no limit."""
+_SHORTEST_WINDOW = 0.05
+_WINDOW_SHARE = 0.2
+"""A balance is evened out over the rest of the first period, but at least the first share of one. Later it is over a
+period, or over the second share of the campaign's age. A long window keeps the bids steady.
+"""
+_BLIND_MARKUP, _FIRST_MARKUP = 0.9, 1.7
+"""The most that is bid for a known value, as a multiple of the limit: in the first plan, and in the first period."""
+_CAUTION = 0.7
+"""The rewards so far count as so many standard deviations fewer, since luck is not to be spent."""
 
 
 class Pace(NamedTuple):
@@ -26,11 +39,59 @@ def work_out(terms: Terms, briefing: Briefing, demand: Demand) -> Pace:
     in_a_period = demand.ahead(0.0, 1.0)
     # The last round is planned as if a little more came after it. Less is left over that way than by aiming at 0.
     rest_of_period = max(demand.ahead(when.moment, min(1 - when.moment, when.periods_left)), in_a_period / ROUNDS / 10)
-    left = np.minimum(briefing.left, briefing.left_in_all)
-    per_request = left / rest_of_period
+    left = np.minimum(briefing.left, briefing.left_in_all).clip(max=_PLENTY * terms.dearest * rest_of_period)
     budgets = np.minimum(terms.budgets, terms.totals)
+
+    # Money that was saved while prices were high is free to spend. Only that of missed traffic is let out slowly.
+    missed = max(demand.ahead(0.0, when.moment) - briefing.served, 0.0)
+    withheld = max(missed - (CATCHING_UP - 1) * rest_of_period, 0.0) / in_a_period
+    saved = left - withheld * np.where(np.isfinite(budgets), budgets, 0.0)
+    catching_up = np.minimum(left / rest_of_period, CATCHING_UP * budgets / in_a_period)
+    per_request = np.maximum(saved / rest_of_period, catching_up)
+
     if np.isfinite(when.periods_left):
         rest_of_life = max(demand.ahead(when.moment, when.periods_left), rest_of_period)
-        per_request = np.minimum(per_request, briefing.left_in_all / rest_of_life)
-        budgets = np.minimum(terms.budgets, terms.totals / when.periods_in_all)
-    return Pace(per_request.clip(0.0, CATCHING_UP * budgets / in_a_period), budgets)
+        even_share = terms.totals / when.periods_in_all
+        of_life = np.minimum(briefing.left_in_all / rest_of_life, CATCHING_UP * even_share / in_a_period)
+        per_request = np.minimum(per_request, of_life)
+        budgets = np.minimum(terms.budgets, even_share)
+    return Pace(np.maximum(per_request, 0.0), budgets)
+
+
+def credit(terms: Terms, when: When, demand: Demand, ripening: Ripening, max_reward: float) -> float | None:
+    """By how much a request's cost may exceed the limit times its reward. None if there is no limit."""
+    limit, totals = terms.max_cost_per_reward, ripening.totals
+    if limit is None:
+        return None
+    if terms.reward_is_value:
+        balance = limit * totals.rewards.sum() - ripening.costs().sum()
+    else:
+        # Wins whose rewards are on their way may add to a debt, but nothing is spent on the hope of them.
+        young_costs = ripening.costs() @ (1 - ratio(ripening.ripe_chances, ripening.chances))
+        to_come = ripening.expected_rewards(max_reward) @ (ripening.chances - ripening.ripe_chances)
+        earned = max(totals.rewards.sum() - _CAUTION * ripening.reward_deviation(), 0.0)
+        balance = limit * earned - ripening.costs().sum() + min(limit * to_come, young_costs)
+
+    window = max(1 - when.moment, _SHORTEST_WINDOW) if when.period == 0 else max(1, _WINDOW_SHARE * when.periods_over)
+    return float(balance / demand.ahead(when.moment, max(min(window, when.periods_left), _SHORTEST_WINDOW)))
+
+
+def most_per_value(terms: Terms, when: When) -> float:
+    """Until a whole period has shown how prices swing, a known value is not bid for far above the limit."""
+    if terms.max_cost_per_reward is None or not terms.reward_is_value or terms.per_click:
+        return np.inf
+    if when.periods_over == 0:
+        return _BLIND_MARKUP * terms.max_cost_per_reward
+    return _FIRST_MARKUP * terms.max_cost_per_reward * max(when.periods_over, 1.0) ** 2
+
+
+def least_sales(terms: Terms, briefing: Briefing, demand: Demand) -> dict[str, float]:
+    """For each guaranteed product, the units that a request must sell on average, with what is still owed."""
+    when = briefing.when
+    rest = min(1 - when.moment, when.periods_left)
+    requests = max(demand.ahead(when.moment, rest), demand.ahead(0.0, 1.0) / ROUNDS)
+    used = dict(zip(terms.resources, briefing.used_in_all.tolist(), strict=True))
+    periods = when.periods_over + rest
+    return {
+        product: max(units * periods - used[product], 0.0) / requests for product, units in terms.guaranteed.items()
+    }

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from semibwk import _delays
 from semibwk._estimation.arrays import ratio
 from semibwk._estimation.credibility import borrow
 from semibwk._interfaces import Floats, State
-from semibwk.adtech._live import delays
 from semibwk.adtech._live.messages import Briefing, ClickModel, Tally
 from semibwk.adtech._live.roster import SLOTS
 
@@ -23,9 +23,9 @@ class Ripening:
     def __init__(self, *, per_click: bool) -> None:
         self._per_click = per_click
         self.totals = Tally.zeros(SLOTS)
-        self._cohorts = delays.Cohorts()
-        self._click_delays = np.zeros(delays.BUCKETS)
-        self._reward_delays = np.zeros(delays.BUCKETS)
+        self._cohorts = _delays.Cohorts()
+        self._click_delays = np.zeros(_delays.BUCKETS)
+        self._reward_delays = np.zeros(_delays.BUCKETS)
         self._reward_squares = 0.0
         self.largest_reward = 0.0
         self._recent_prices = np.zeros(SLOTS)
@@ -50,7 +50,7 @@ class Ripening:
             self.clicks = self._fit_clicks(news.tally, exposures, when.now)
             clicks_to_come = (self.totals.wins - self._ripe_for_clicks) * self.clicks.rates
             self.chances *= ratio(self.totals.clicks + clicks_to_come, self.totals.wins)
-        shares = delays.fit(self._reward_delays / self._one_reward(), exposures, delays.REWARD_PRIOR)
+        shares = _delays.fit(self._reward_delays / self._one_reward(), exposures, _delays.REWARD_PRIOR)
         self.ripe_chances = self.chances * ratio(self._cohorts.ripe(when.now, shares, SLOTS), self.totals.wins)
 
     def _one_reward(self) -> float:
@@ -58,7 +58,7 @@ class Ripening:
         return self._reward_squares / self._reward_delays.sum() if self._reward_squares > 0 else 1.0
 
     def _fit_clicks(self, new: Tally, exposures: Floats, now: float) -> ClickModel:
-        shares = delays.fit(self._click_delays, exposures, delays.CLICK_PRIOR)
+        shares = _delays.fit(self._click_delays, exposures, _delays.CLICK_PRIOR)
         ripe = self._cohorts.ripe(now, shares, SLOTS)
         rates = borrow(self.totals.clicks, ripe, noise=1.0).means
 
@@ -81,6 +81,18 @@ class Ripening:
         """For each slot, what one chance is expected to earn, if that is at most so much."""
         noise = min(self._one_reward() / most, 1.0) if self._reward_squares > 0 else 1.0
         return most * borrow(self.totals.rewards / most, self.ripe_chances, noise).means
+
+    def reward_deviation(self) -> float:
+        """The standard deviation of the sum of all rewards, if each came by chance."""
+        return float(np.sqrt(self._reward_squares))
+
+    def costs(self) -> Floats:
+        """For each slot, what its wins have cost or, when paying by click, will have."""
+        if self.clicks is None:
+            return self.totals.costs
+        clicks_to_come = (self.totals.wins - self._ripe_for_clicks) * self.clicks.rates
+        costs: Floats = self.totals.costs + clicks_to_come * ratio(self.totals.prices, self.totals.wins)
+        return costs
 
     def hand_over(self, slot: int, pool: int) -> None:
         self.totals.merge(slot, pool)

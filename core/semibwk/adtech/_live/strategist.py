@@ -20,11 +20,9 @@ from semibwk.adtech._live.recipes import LearnerSource, LearnerSupply
 from semibwk.adtech._live.ripening import Ripening
 from semibwk.adtech._live.roster import SLOTS
 from semibwk.adtech._live.terms import ROUNDS, Terms
-from semibwk.adtech._live.traders import ROUND_SIZE, AnyTrader
+from semibwk.adtech._live.traders import ROUND_SIZE, AnyTrader, SlotGroups
 from semibwk.adtech._offer import Offer
 
-_PERIODS_AHEAD = 3.0
-"""The learner explores as if so many periods were still to come, and as many again as have passed."""
 _NEWCOMERS, _NEWCOMERS_IF_FORGETFUL = 0.03, 0.25
 """A new trader is built for keywords with this share of the requests, or for any after a period. A learner that
 cannot inherit starts from nothing then, so it waits for more.
@@ -70,7 +68,7 @@ class Strategist:
         self._inherits = False
         self._max_reward = 1.0
         self._typical_value: float | None = None
-        self._valued_requests = self._factors = 0.0
+        self._valued_requests = self._factors = self._latest_factor = 0.0
         self._offered, self._used = np.zeros(len(terms.resources)), np.zeros(len(terms.resources))
         """Of each resource lately: what was put in flight, and how much of that was won."""
 
@@ -78,6 +76,7 @@ class Strategist:
         self._demand.learn(briefing.when, float(briefing.news.tally.requests.sum()))
         self._groups.learn(briefing)
         self._ripening.learn(briefing)
+        self._typical_value = briefing.typical_value
         for outcome in briefing.outcomes:
             self._report(outcome, briefing)
         values_changed = self._follow_values(briefing)
@@ -97,17 +96,17 @@ class Strategist:
         return not self._terms.sells and not self._terms.reward_is_value and self.trader.agent.uses_ripening
 
     def _report(self, outcome: Outcome, briefing: Briefing) -> None:
-        resources = briefing.resource_of[outcome.slots]
-        used = np.ones(len(resources)) if self._terms.sells else outcome.prices
+        resources = briefing.resource_of[outcome.wins.slots]
+        used = np.ones(len(resources)) if self._terms.sells else outcome.wins.prices
         kept = np.where(outcome.amount > 0, _USE_FADE, 1.0)
         self._offered = kept * self._offered + outcome.amount
         self._used = kept * self._used + np.bincount(resources, used, len(kept))
         id = outcome.offer - self._first_offer
         if id not in {decision.id for decision in self.trader.agent.outstanding}:
             return  # Its trader was replaced.
-        rewards = None if self._waits_for_rewards else outcome.factors * self._expected_rewards()[outcome.slots]
-        groups = self._groups.of_slots(briefing.resource_of)[outcome.slots]
-        traders.report(self.trader, id, outcome, self._groups.names, groups, resources, rewards)
+        groups = SlotGroups(self._groups.names, self._groups.of_slots(briefing.resource_of), briefing.resource_of)
+        rewards = None if self._waits_for_rewards else self._expected_rewards()
+        traders.report(self.trader, id, outcome, groups, rewards, self._terms.highest_price)
 
     def _expected_rewards(self) -> Floats:
         """For each slot, what a win of typical value earns. When paying by click, it counts as if it were clicked."""
@@ -133,10 +132,10 @@ class Strategist:
 
     def _follow_values(self, briefing: Briefing) -> bool:
         """Say whether the typical value has changed."""
-        if briefing.typical_value is None:
+        if self._typical_value is None:
             return False
-        self._typical_value = briefing.typical_value
         requests = float(briefing.news.tally.requests.sum())
+        self._latest_factor = briefing.mean_factor if requests else self._latest_factor
         self._valued_requests += requests
         self._factors += requests * briefing.mean_factor
         mean_factor = (self._factors + 1e-9) / (self._valued_requests + 1e-9)
@@ -144,6 +143,7 @@ class Strategist:
             return False
         self._typical_value *= mean_factor
         self._factors = self._valued_requests
+        self._latest_factor /= mean_factor
         self._ripening.totals.weights /= mean_factor
         return True
 
@@ -173,7 +173,7 @@ class Strategist:
 
     def _build(self, briefing: Briefing, *, from_scratch: bool) -> None:
         before = self._groups.get_state()
-        self._groups.regroup()
+        renamed = self._groups.regroup(briefing.resource_of)
         learner = self._parts.learners.new()
         inherits = self._inherits and not from_scratch
         try:
@@ -192,8 +192,7 @@ class Strategist:
         except BaseException:
             self._groups.set_state(before)
             raise
-        # A new group hears its whole past. Its pool keeps what it heard of that too, which is little.
-        untold = np.setdiff1d(self._groups.slots, before["slots"]) if inherits else slice(None)
+        untold = renamed if inherits else slice(None)  # A new group hears all the rewards that its keywords have had.
         self._told_chances[untold] = self._told_rewards[untold] = 0.0
         if not inherits:
             self._first_offer = self._next_offer
@@ -205,11 +204,20 @@ class Strategist:
     def _decide(self, briefing: Briefing, per_request: Floats) -> Offer:
         """Each plan is a new period to the trader, with a budget that gives the wanted pace."""
         trader, clicks = self.trader, self._ripening.clicks
-        requests_ahead = self._demand.ahead(0.0, 1.0) * min(_PERIODS_AHEAD, briefing.when.periods_left)
-        horizon = min(max(round(requests_ahead / ROUND_SIZE), 1), 10**12)
+        horizon = min(max(round(self._demand.ahead(0.0, 1.0) / ROUND_SIZE), 1), 10**12)
+        rest = self._demand.ahead(briefing.when.moment, min(1 - briefing.when.moment, briefing.when.periods_left))
+        rounds_left = min(max(round(rest / ROUND_SIZE), 1), horizon)
         # When paying by click, the trader takes each win for clicked, so its money goes further by the click rate.
-        budgets = per_request * ROUND_SIZE * horizon / (1.0 if clicks is None else clicks.mean_rate)
-        trader.agent.new_period(dict(zip(self._terms.resources, budgets.tolist(), strict=True)), horizon)
+        requests = ROUND_SIZE * rounds_left / (1.0 if clicks is None else clicks.mean_rate)
+        credit = pace.credit(self._terms, briefing.when, self._demand, self._ripening, self._max_reward)
+        least = pace.least_sales(self._terms, briefing, self._demand)
+        trader.agent.new_period(
+            dict(zip(self._terms.resources, (requests * per_request).tolist(), strict=True)),
+            horizon,
+            rounds_left=rounds_left,
+            min_use={product: requests * units for product, units in least.items()},
+            credit={} if credit is None else {"money": requests * credit},
+        )
 
         slots = self._groups.slots
         smallest = 1.0 if self._terms.sells else 0.0
@@ -242,12 +250,15 @@ class Strategist:
             prices=np.array([offer.get(name, terms.no_price) for name in names])[groups],
             probabilities=np.array([probabilities.get(name, 1.0) for name in names])[groups],
             typical_value=self._typical_value,
+            mean_factor=self._latest_factor,
+            most_per_value=pace.most_per_value(terms, when),
             requests=requests,
             budgets=wanted.budgets,
             usual_rate=wanted.budgets / self._period * max(requests / by_round.mean(), 1.0),
             traffic=by_round / by_round.sum(),
             used_share=np.minimum((self._used + typical_amount) / (self._offered + typical_amount), 1.0),
             clicks=self._ripening.clicks,
+            unmet_limits=self.trader.agent.unmet_limits,
             handovers=handovers,
         )
 
@@ -273,5 +284,5 @@ class Strategist:
 _SAVED = (
     "_seed", "_told_chances", "_told_rewards", "_traders", "_plans_since_built", "_postponed", "_inherits",
     "_max_reward", "_typical_value", "_valued_requests", "_factors", "_offered", "_used", "_first_offer",
-    "_next_offer",
+    "_next_offer", "_latest_factor",
 )  # fmt: skip

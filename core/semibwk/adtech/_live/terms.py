@@ -1,7 +1,7 @@
 """What the user has asked for, checked, in words that fit a buyer and a seller alike."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from semibwk._guard import Mode
 from semibwk._interfaces import Floats
@@ -29,6 +29,8 @@ class Terms:
     per_click: bool = False
     profit: bool = False
     reward_is_value: bool = False
+    max_cost_per_reward: float | None = None
+    guaranteed: dict[str, float] = field(default_factory=dict)
 
     @property
     def sells(self) -> bool:

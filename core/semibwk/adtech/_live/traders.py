@@ -3,13 +3,15 @@
 To it, a round is a fixed number of requests. Its books only pace: the desk's keep the budgets.
 """
 
-from typing import Any
+from collections.abc import Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from semibwk._estimation.arrays import total
 from semibwk._interfaces import Floats, Ints
 from semibwk.adtech._bidder import Bidder
-from semibwk.adtech._live.messages import Outcome
+from semibwk.adtech._live.messages import Auctions, Outcome
 from semibwk.adtech._live.terms import Terms
 from semibwk.adtech._seller import Seller
 
@@ -28,6 +30,13 @@ class PublisherSeller(Seller):
 
 
 AnyTrader = CampaignBidder | PublisherSeller
+
+
+class SlotGroups(NamedTuple):
+    names: list[str]
+    of_slots: Ints
+    resource_of: Ints
+    """The group and the resource of each slot."""
 
 
 def ladder(terms: Terms) -> list[float]:
@@ -49,7 +58,14 @@ def build(
     if terms.sells:
         channels = {name: terms.resources[row] for name, row in zip(names, resources.tolist(), strict=True)}
         stock = dict.fromkeys(terms.resources, float(ROUND_SIZE))
-        return PublisherSeller(channels, ladder(terms), stock, max_price=terms.highest_price, **common)
+        return PublisherSeller(
+            channels,
+            ladder(terms),
+            stock,
+            max_price=terms.highest_price,
+            guaranteed=dict.fromkeys(terms.guaranteed, 0.0),
+            **common,
+        )
     return CampaignBidder(
         names,
         ladder(terms),
@@ -58,20 +74,15 @@ def build(
         max_reward=max_reward,
         max_value=1.0,
         objective="profit" if terms.profit else "reward",
+        max_cost_per_reward=terms.max_cost_per_reward,
         **common,
     )
 
 
 def report(
-    trader: AnyTrader,
-    id: int,
-    outcome: Outcome,
-    names: list[str],
-    groups: Ints,
-    resources: Ints,
-    rewards: Floats | None,
+    trader: AnyTrader, id: int, outcome: Outcome, groups: SlotGroups, rewards: Floats | None, highest_price: float
 ) -> None:
-    """Tell the trader of an outcome. `groups`, `resources` and `rewards` are of its wins. Without rewards, they are
+    """Tell the trader of an outcome. `rewards` has what a win of typical value earns, by slot, or is None if they are
     still to come.
     """
     granted = np.divide(outcome.granted, outcome.asked, out=np.ones(len(outcome.asked)), where=outcome.asked > 0)
@@ -79,15 +90,33 @@ def report(
     if rounds == 0 or granted.min() < granted.max() / 4:  # Too little was offered of some product to tell its demand.
         trader.cancel(id)
         return
-    offered = {atom.rpartition("@")[0] for atom in trader.agent.decision(id).atoms}
-    kept = np.array([name in offered for name in names])[groups]
-    if isinstance(trader, Seller):
-        units = kept * granted.max() / granted[resources]
-        sold, revenue = (np.bincount(groups, values, len(names)) for values in (units, units * outcome.prices))
-        sales = {names[group]: (sold[group], revenue[group]) for group in np.flatnonzero(sold)}
-        trader.observe(id, sales, rounds=rounds)
+    (offer,) = (offer for offer in trader.outstanding if offer.id == id)
+    offered = np.array([offer.get(name, np.nan) for name in groups.names])[groups.of_slots]
+    was_offered = ~np.isnan(offered)
+
+    def as_wins(auctions: Auctions) -> Iterator[tuple[str, float, float, float]]:
+        slots, prices, factors = auctions.where(was_offered[auctions.slots])
+        earned = np.zeros(len(slots)) if rewards is None else factors * rewards[slots]
+        names = map(groups.names.__getitem__, groups.of_slots[slots].tolist())
+        return zip(names, prices.tolist(), earned.tolist(), factors.tolist(), strict=True)
+
+    if isinstance(trader, Bidder):
+        wins, losses = outcome.wins, outcome.losses
+        if losses is not None:  # Where the desk bid less than the offer, the offer itself would have won some of them.
+            in_reach = losses.prices <= highest_price
+            would_have_won = in_reach & (losses.prices < offered[losses.slots] * losses.factors)
+            wins = Auctions(*map(np.append, wins, losses.where(would_have_won)))
+            losses = losses.where(in_reach & ~would_have_won)
+        trader.observe(
+            id,
+            as_wins(wins),
+            losses=None if losses is None else as_wins(losses),
+            rounds=rounds,
+            ripe=rewards is not None,
+        )
         return
-    earned = np.zeros(len(groups)) if rewards is None else rewards
-    columns = (values[kept].tolist() for values in (outcome.prices, earned, outcome.factors))
-    wins = zip(map(names.__getitem__, groups[kept].tolist()), *columns, strict=True)
-    trader.observe(id, wins, rounds=rounds, ripe=rewards is not None)
+    slots = outcome.wins.slots
+    units = was_offered[slots] * granted.max() / granted[groups.resource_of[slots]]
+    sold = total(groups.of_slots[slots], units, len(groups.names))
+    revenue = total(groups.of_slots[slots], units * outcome.wins.prices, len(groups.names))
+    trader.observe(id, {groups.names[at]: (sold[at], revenue[at]) for at in np.flatnonzero(sold)}, rounds=rounds)
