@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+from scipy.optimize import brentq, minimize_scalar
 from scipy.stats import norm
 
 from semibwk.adtech import Campaign, Publisher
@@ -42,6 +42,8 @@ class Result(NamedTuple):
     days: np.ndarray
     """What each day used of each budget, as a share of it."""
     trader: Campaign | Publisher
+    cost_per_reward: float = 0.0
+    """By the rewards that were to be expected."""
 
 
 def best_within(gains, costs, budget):
@@ -51,6 +53,17 @@ def best_within(gains, costs, budget):
         return np.exp(log_price) * budget + np.maximum(gains - np.exp(log_price) * costs, 0).max(axis=1).sum()
 
     return minimize_scalar(bound, bounds=(-25, 25), method="bounded").fun
+
+
+def _spend_within(gains, costs, budget, limit):
+    """The most that the optimum can spend within a budget, and within a limit on the cost of a reward."""
+
+    def surplus(spend):
+        return limit * best_within(gains, costs, spend) - spend
+
+    if limit is None or surplus(budget) >= 0:
+        return budget
+    return brentq(surplus, budget / 1e4, budget) if surplus(budget / 1e4) > 0 else budget / 1e4
 
 
 @dataclass
@@ -116,7 +129,7 @@ class Exchange:
         costs = wins * prices if rule == "first-price" else each * prices.cumsum(axis=1)
         return wins * rates * conversions[:, None] * self.worth, costs * (rates if pay_per == "click" else 1)
 
-    def buy(self, rule="second-price", pay_per="impression", objective="reward", **options):
+    def buy(self, rule="second-price", pay_per="impression", objective="reward", tells_losses=False, **options):
         rng, clock = self.rng, self.clock
         budget = self.budget_share * self._outcomes("second-price", pay_per)[1][:, -1].sum()
         settings = {"rule": rule, "pay_per": pay_per, "objective": objective, "clock": clock, "seed": self.seed}
@@ -127,6 +140,8 @@ class Exchange:
             bid = campaign.bid(self.names[keyword], rate if self.value_spread else None)
             rival = self.prices[keyword, int(rng.random() * len(_QUANTILES))]
             if bid.price < rival:
+                if tells_losses:
+                    clock.later(2, campaign.lost, bid.id, rival)
                 continue
             price = bid.price if rule == "first-price" else rival
             is_clicked = rng.random() < rate
@@ -140,9 +155,18 @@ class Exchange:
                     clock.later(delay, campaign.reward, bid.id, self.worth)
 
         gains, costs = self._outcomes(rule, pay_per)
+        cost_per_reward = spend.sum() / earned if earned else np.inf
+        best_spend = _spend_within(gains, costs, budget, options.get("max_cost_per_reward"))
         if objective == "profit":
             gains, earned = gains - costs, earned - spend.sum()
-        return Result(earned / self.days / best_within(gains, costs, budget), spend / budget, campaign)
+        share = earned / self.days / best_within(gains, costs, best_spend)
+        return Result(share, spend / budget, campaign, cost_per_reward)
+
+    def cost_per_reward_at(self, budget_share, pay_per="impression"):
+        """What a reward costs the optimum that spends this share of the price of everything."""
+        gains, costs = self._outcomes("second-price", pay_per)
+        budget = budget_share * costs[:, -1].sum()
+        return budget / best_within(gains, costs, budget)
 
     def sell(self, products=1, stock_share=1 / 4, **options):
         """The keywords are channels with three bidders each, and sell the products in turn."""

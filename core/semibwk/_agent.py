@@ -592,7 +592,7 @@ class Agent:
             return
         self._rounds.remember(decision.id, decision.indices)
         if self._limits is not None:
-            self._limits.observe(*totals.sums_of_first(played), used.by_resource(len(left)), ripe=ripe)
+            self._limits.observe(*totals.sums_of_first(played), used.by_resource(len(left)), rounds or 1.0, ripe=ripe)
         if round.expected is not None:
             self._guard.learn(used, round.expected)
         feedback = self._feedback_of(report, scaled, played)

@@ -103,6 +103,6 @@ class Calendar:
         self.period = state["period"]
         self.horizon = state["horizon"]
         self.rounds_left = state["rounds_left"]
-        self.rounds_at_first = state.get("rounds_at_first", self.horizon)
+        self.rounds_at_first = state.get("rounds_at_first") or self.horizon
         self._given = state["traffic"]
         self._lay_out(None)

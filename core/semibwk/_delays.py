@@ -19,7 +19,9 @@ BUCKETS = len(EDGES) - 1
 _INNER_EDGES = EDGES[1:-1].tolist()
 _WIDTHS = np.diff(EDGES)
 
-_SCALES = np.geomspace(0.5, 10 * _DAY, 64)
+_SCALES = np.geomspace(0.5, 30 * _DAY, 80)
+_LONG = 2 * _DAY
+"""All scales are alike beforehand, but beyond this they fade: hoping for rewards that never come is the dearer error."""
 _SHAPES = {0.4: 0.05, 0.5: 0.05, 0.6: 0.05, 0.7: 0.05, 0.85: 0.1, 1.0: 0.5, 1.4: 0.05, 2.0: 0.05, 4.0: 0.05, 12.0: 0.05}
 """Weibull's shape parameter, with its prior probability. 1 is the exponential distribution."""
 _STRAYS = 1e-4
@@ -42,7 +44,7 @@ def _weibull(scale: float, shape: float) -> Floats:
 
 _CANDIDATES = np.array([_weibull(scale, shape) for shape in _SHAPES for scale in _SCALES])
 _LOG_CANDIDATES = np.log(_CANDIDATES)
-_LOG_PRIOR = np.log(np.repeat(list(_SHAPES.values()), len(_SCALES)))
+_LOG_PRIOR = np.array([np.log(chance) - scale / _LONG for chance in _SHAPES.values() for scale in _SCALES])
 CLICK_PRIOR = _weibull(_HOUR, 1.0)
 REWARD_PRIOR = _weibull(3 * _DAY, 1.0)
 """What is assumed until the first one has come."""

@@ -13,10 +13,10 @@ from semibwk._pacing import Pacer
 
 _SHORTEST_WINDOW = 0.05
 """A balance is spread over at least this share of a period, or the last rounds would swing wildly."""
-_EARLY = 0.95
+_EARLY = 0.98
 """A least use is planned to be reached after this share of the rounds, so that bad luck can be made up for."""
-_PATIENCE, _FEWEST_ROUNDS = 0.05, 12
-"""A limit counts as unmet once it was out of reach for this share of a period, and for so many rounds."""
+_PATIENCE, _FEWEST_DECISIONS = 0.15, 12
+"""A limit counts as unmet once it was out of reach for this share of a period, and for so many decisions."""
 _MISSED = 0.1
 _ROUND = 3600.0
 """Delays are modelled in seconds. For that, a round counts as an hour."""
@@ -80,11 +80,13 @@ class LimitBooks:
         self._credits: Floats | None = None
         """The balances under the limits on cost, where the user has set them for this period."""
         self._rounds_unmet = np.zeros(len(self._limited) + len(self._promised))
+        self._decisions_unmet = self._rounds_unmet.copy()
         self._warned: set[str] = set()
 
-    def observe(self, reward: float, trials: float, used: Floats, *, ripe: bool) -> None:
+    def observe(self, reward: float, trials: float, used: Floats, rounds: float, *, ripe: bool) -> None:
         gain = reward + float(self._charges @ used)
         self._gain += gain
+        self._rounds_unmet += rounds * (self._decisions_unmet > 0)
         self._trials += trials
         self._unripe_trials += 0.0 if ripe else trials
         self._late.add_cost(float((used / self._layout.resource_scales)[self._limited].sum()))
@@ -106,10 +108,14 @@ class LimitBooks:
         self._credits = np.array([credit.get(row, np.nan) for row in self._limited.tolist()]) if credit else None
 
     def _balances(self) -> Floats:
-        """Limit x gain - cost, with the gain that is still on its way. Unripe trials are taken to break even."""
-        ripe_share = 1 - self._unripe_trials / self._trials if self._trials else 1.0
-        worth: Floats = self._most_costs * self._gain / self._late.share
-        return worth - ripe_share * self._ledger.spent[self._limited]
+        """Limit x gain - cost. Gains that are on their way count up to the cost behind them, but earn no credit."""
+        costs = self._ledger.spent[self._limited]
+        worth = self._most_costs * self._gain
+        young = 1 - self._late.share
+        to_come = np.minimum(worth * young / self._late.share, young * costs)
+        unripe = self._unripe_trials / self._trials if self._trials else 0.0
+        balances: Floats = worth + to_come - (1 - unripe) * costs
+        return balances
 
     def limits(self, round: int, forecast: Forecast | None) -> Limits:
         layout, calendar = self._layout, self._calendar
@@ -131,27 +137,32 @@ class LimitBooks:
         )
 
     def note(self, unmet: Marks) -> None:
-        self._rounds_unmet = (self._rounds_unmet + 1) * unmet
+        self._decisions_unmet = (self._decisions_unmet + 1) * unmet
+        self._rounds_unmet *= unmet
 
     def unmet(self) -> list[str]:
         """Word what is out of reach, or was missed when the period ended."""
         resources = self._layout.problem.resources
         spent, targets = self._ledger.spent, self._targets
-        out_of_reach = self._rounds_unmet >= max(_PATIENCE * self._layout.problem.horizon, _FEWEST_ROUNDS)
+        out_of_reach = self._rounds_unmet >= _PATIENCE * self._calendar.horizon
+        out_of_reach &= self._decisions_unmet >= _FEWEST_DECISIONS
+        # With a horizon of 1, each decision would end a period, which says nothing.
         is_over = self._calendar.rounds_left == 0 and self._layout.problem.horizon > 1
         messages = []
         for at, (row, balance) in enumerate(zip(self._limited, self._balances(), strict=True)):
             limit = f"max_cost_per_reward of {self._most_costs[at]:g} for {resources[row]!r}"
             if out_of_reach[at]:
-                messages.append(f"{limit} cannot be met now: next to nothing earns enough, so little is played")
-            elif is_over and balance < -_MISSED * spent[row]:
                 messages.append(
-                    f"{limit} cannot be met in this period: over 10% too much was spent. That carries forward"
+                    f"the limit {limit} cannot be met now: next to nothing earns enough, so little is played"
                 )
+            elif is_over and balance < -_MISSED * spent[row]:
+                messages.append(f"the limit {limit} was not met in this period, by over 10%: that carries forward")
         for at, row in enumerate(self._promised, start=len(self._limited)):
-            is_missed = is_over and not self._layout.lasting[row] and spent[row] < (1 - _MISSED) * targets[row]
-            if out_of_reach[at] or is_missed:
-                messages.append(f"the least use that is promised of {resources[row]!r} cannot be met: lower it")
+            limit = f"the limit on the least use of {resources[row]!r}"
+            if out_of_reach[at]:
+                messages.append(f"{limit} cannot be met now: no plan uses as much as was guaranteed")
+            elif is_over and not self._layout.lasting[row] and spent[row] < (1 - _MISSED) * targets[row]:
+                messages.append(f"{limit} was not met in this period, by over 10%: that carries forward")
         return messages
 
     def new_warning(self) -> str | None:
@@ -167,7 +178,7 @@ class LimitBooks:
             "trials": [self._trials, self._unripe_trials],
             "targets": self._targets,
             "credits": self._credits,
-            "rounds_unmet": self._rounds_unmet,
+            "unmet": [self._rounds_unmet, self._decisions_unmet],
             "warned": sorted(self._warned),
         }
 
@@ -176,5 +187,5 @@ class LimitBooks:
         self._late.set_state(state["late"])
         self._trials, self._unripe_trials = state["trials"]
         self._targets, self._credits = state["targets"], state["credits"]
-        self._rounds_unmet = state["rounds_unmet"]
+        self._rounds_unmet, self._decisions_unmet = state["unmet"]
         self._warned = set(state["warned"])

@@ -12,7 +12,9 @@ from semibwk._interfaces import Floats, Marks, Matrix, Solution
 _MOST_REPAID, _MOST_USED = 0.9, 0.99
 """A row asks for at most this share of what is attainable. The last of it would cost most of the reward."""
 _NEXT_TO_NOTHING = 0.01
-_SHORT = 0.95
+"""A limit on cost is out of reach if no plan saves this share of what could be spent or earned."""
+_SHORT = 0.7
+"""A least use is out of reach below this share of what it asks. What is missed carries forward, so it soon is."""
 _RELAXATIONS = (1.0, 0.8, 0.5, 0.0)
 
 

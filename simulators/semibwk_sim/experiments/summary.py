@@ -11,6 +11,7 @@ import numpy as np
 from semibwk import Market
 from semibwk.abilities import offers
 from semibwk_sim import HasLog, Record
+from semibwk_sim.experiments.limits import Kept, Limit, limits_of
 from semibwk_sim.experiments.meters import checkpoints
 from semibwk_sim.experiments.plan import Experiment, Settings
 from semibwk_sim.markets.bound import optimum_of, rounds_of, total_budgets
@@ -32,6 +33,7 @@ class Result(TypedDict):
     runs_dry: int
     ran_dry: float | None
     policy: dict[str, float]
+    limits: NotRequired[list[Kept]]
     agent_us_per_round: NotRequired[float]
 
 
@@ -69,6 +71,7 @@ class Truth:
     bound: float
     policy: dict[str, float]
     log: Mapping[str, object]
+    limits: list[Limit]
 
     @classmethod
     def of(cls, market: Market) -> Self:
@@ -81,6 +84,7 @@ class Truth:
             bound=float(bound),
             policy={problem.atoms[at]: float(x[at]) for at in np.flatnonzero(x > 1e-9)},
             log=market.log if offers(market, HasLog) else {},
+            limits=limits_of(problem, rounds),
         )
 
 
@@ -115,6 +119,8 @@ def _result(learner: str, records: list[Record], truth: Truth) -> Result:
         ran_dry=statistics.mean(dry) if dry else None,
         policy=policy,
     )
+    if truth.limits:
+        result["limits"] = [limit.kept(records) for limit in truth.limits]
     if times := [record.agent_us_per_round for record in records if record.agent_us_per_round is not None]:
         result["agent_us_per_round"] = statistics.median(times)
     return result

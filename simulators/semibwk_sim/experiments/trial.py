@@ -4,13 +4,14 @@ The agent decides as it opens, the market's processes bring auctions during it, 
 Feedback is an event of its own, `delay` rounds later. Each budget is a container, which can never go below zero.
 """
 
+import warnings
 from typing import Any
 
 import numpy as np
 import simpy
 from simpy.events import ProcessGenerator
 
-from semibwk import Decision, Floats
+from semibwk import Decision, Floats, SemiBwKWarning
 from semibwk.abilities import offers
 from semibwk_sim import DrawnMarket, HasPeriods, ProcessMarket, Record, Session, Venue
 from semibwk_sim._record import Step
@@ -41,6 +42,8 @@ class Trial:
             agent_options=experiment.agent_options(run.learner, self._problem, run.number),
             stop=experiment.on_empty == "stop",
         )
+        # The results say how well each learner kept the limits, and some baselines ignore them.
+        warnings.filterwarnings("ignore", "the limit .* was not met", SemiBwKWarning)
         self._session = _open(market, self._venue)
 
         self._budgets = np.array(list(self._problem.budgets.values()))

@@ -1,5 +1,6 @@
 """The LP bound: the most that a run can be expected to earn by a bidder or seller who knows the true means."""
 
+import warnings
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -28,13 +29,44 @@ def total_budgets(problem: Problem, rounds: int) -> Floats:
     return np.array([budget * periods for budget in problem.budgets.values()])
 
 
+def total_promises(problem: Problem, rounds: int) -> dict[str, float]:
+    """The least uses of all periods together."""
+    periods = -(-rounds // problem.horizon)
+    return {name: amount * periods for name, amount in problem.min_use.items()}
+
+
+def _best_policy(problem: Problem, polytope: semibwk.Polytope, means: Means, rounds: int) -> Floats:
+    """The linear program on the true means, within the budgets and the limits."""
+    from scipy import sparse
+
+    solver = semibwk.solver("glop", polytope)
+    rates = total_budgets(problem, rounds) / rounds
+    if not (problem.max_cost_per_reward or problem.min_use):
+        return solver.solve(means.rewards, means.consumption, rates).x
+
+    consumption = sparse.csr_array(means.consumption)
+    use = {name: consumption[[row]].toarray()[0] for row, name in enumerate(problem.resources)}
+    gains = means.rewards + sum(rate * use[name] for name, rate in problem.cost_in_reward.items())
+    limits = [(use[name] - limit * gains, 0.0) for name, limit in problem.max_cost_per_reward.items()]
+    limits += [(-use[name], -amount / rounds) for name, amount in total_promises(problem, rounds).items()]
+    rows, bounds = zip(*limits, strict=True)
+    try:
+        return solver.solve(
+            means.rewards, sparse.vstack([consumption, sparse.csr_array(np.array(rows))]), np.append(rates, bounds)
+        ).x
+    except semibwk.InfeasibleError:
+        message = "the limits cannot be met in this market, even with the true means: the bound leaves them out"
+        warnings.warn(message, semibwk.SemiBwKWarning, stacklevel=2)
+        return solver.solve(means.rewards, means.consumption, rates).x
+
+
 def optimum_of(market: Market) -> tuple[float, Floats]:
     """The bound of any market, and the policy that reaches it."""
     if offers(market, HasOptimum):
         return market.optimum()
     problem, rounds = market.problem, rounds_of(market)
     rewards, consumption = market.means()
-    x = semibwk.solver("glop", problem.polytope).solve(rewards, consumption, total_budgets(problem, rounds) / rounds).x
+    x = _best_policy(problem, problem.polytope, Means(rewards, consumption), rounds)
     return float(np.dot(rewards, x) * rounds), x
 
 
@@ -60,6 +92,5 @@ def phased_optimum(problem: Problem, rounds: int, phases: Sequence[Means]) -> tu
             groups.setdefault(f"{number} {name}", []).append(f"{number} {atom}")
     rewards = np.concatenate([phase.rewards for phase in phases])
     consumption = sparse.hstack([sparse.csc_array(phase.consumption) for phase in phases], format="csc")
-    solver = semibwk.solver("glop", semibwk.polytope("partition", groups=groups))
-    x = solver.solve(rewards, consumption, total_budgets(problem, rounds) / rounds).x
+    x = _best_policy(problem, semibwk.polytope("partition", groups=groups), Means(rewards, consumption), rounds)
     return float(rewards @ x) * rounds, x[-len(problem.atoms) :]

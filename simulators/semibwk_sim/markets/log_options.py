@@ -23,7 +23,8 @@ def takes_a_log(scenario: Callable[..., M]) -> Callable[..., M]:
     """Turn a scenario's parameter `log: LogFile | None` into one option for the path and one for each of its forms."""
     own = [parameter for name, parameter in inspect.signature(scenario).parameters.items() if name != "log"]
     of_format = inspect.signature(LogFormat).parameters
-    signature = inspect.Signature([*own, _PATH, *of_format.values()])
+    # A signature lists its keyword-only parameters last.
+    signature = inspect.Signature(sorted([*own, _PATH, *of_format.values()], key=lambda parameter: parameter.kind))
 
     @functools.wraps(scenario)
     def with_log_options(*arguments: object, **options: object) -> M:

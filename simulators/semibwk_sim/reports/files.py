@@ -44,8 +44,10 @@ def _runs(outcomes: Sequence[Outcome]) -> Iterator[tuple[Row, Outcome, Record]]:
 
 def _results(outcomes: Sequence[Outcome]) -> Iterator[Row]:
     totals = dict.fromkeys(name for _, _, record in _runs(outcomes) for name in record.totals)
+    limits = dict.fromkeys(limit.column for one in outcomes for limit in one.truth.limits)
     for keys, outcome, record in _runs(outcomes):
         bound = outcome.truth.bound
+        reached = {limit.column: limit.reached([record]) for limit in outcome.truth.limits}
         timing = {} if record.agent_us_per_round is None else {"agent_us_per_round": record.agent_us_per_round}
         yield {
             **keys,
@@ -56,6 +58,7 @@ def _results(outcomes: Sequence[Outcome]) -> Iterator[Row]:
             "ran_dry": record.ran_dry,
             **timing,
             **{f"total_{name}": record.totals.get(name) for name in totals},
+            **{name: reached.get(name) for name in limits},
         }
 
 

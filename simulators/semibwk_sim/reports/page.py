@@ -49,6 +49,8 @@ def _experiment(outcome: Outcome, summary: Summary) -> Iterator[str]:
     yield _text("p", summary["description"])
     yield _table(words.results(summary), 1)
     yield _note(words.footnote(summary))
+    if "limits" in summary["results"][0]:
+        yield _text("h2", "Limits") + _table(words.limits(summary), 2)
     yield _text("h2", "Over time")
     yield _image(plots.progress(outcome), "Regret and spend over time")
     yield _note("Bands are 95% intervals. A learner that spends early is ahead at first, and falls behind once dry.")

@@ -48,6 +48,8 @@ def show_experiment(summary: Summary) -> None:
     say(summary["description"])
     table(words.results(summary), 1)
     say(words.footnote(summary))
+    if "limits" in summary["results"][0]:
+        table(words.limits(summary), 2, space_after=False)
     headings, rows = words.policy(summary)
     if rows:
         table((headings, rows[:_POLICY_ROWS]), 3)

@@ -46,10 +46,28 @@ def results(summary: Summary) -> Table:
     return ["learner", "reward", "of bound", "budget used", "ran dry", *(["µs"] if timed else [])], rows
 
 
+def limits(summary: Summary) -> Table:
+    """How well each learner kept each limit. There are no rows where the market has none."""
+    rows = []
+    for result in summary["results"]:
+        for kept in result.get("limits", []):
+            aim = f"{kept['limit']:,.10g}"
+            aim = f"use {aim} of {kept['resource']}" if kept["kind"] == "min_use" else f"{aim} for a reward"
+            reached = [
+                "no reward" if value is None else figure(value, 10 * kept["limit"])
+                for value in (kept["mean"], kept["worst"])
+            ]
+            rows.append([result["learner"], aim, *reached, f"{kept['runs_kept']} of {summary['settings']['runs']}"])
+    return ["learner", "limit", "reached", "worst run", "runs kept"], rows
+
+
 def footnote(summary: Summary) -> str:
     runs = summary["settings"]["runs"]
     averaged = f"Means of {runs} runs, ± their 95% interval." if runs > 1 else "One run."
-    return f"LP bound: {figure(summary['lp_bound'])}. {averaged}"
+    beyond = " The bound keeps the limits, so a learner that breaks them can earn more." * (
+        "limits" in summary["results"][0]
+    )
+    return f"LP bound: {figure(summary['lp_bound'])}. {averaged}{beyond}"
 
 
 def split(atom: str) -> tuple[str, str]:

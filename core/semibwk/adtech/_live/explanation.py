@@ -64,7 +64,7 @@ class Overview:
             lines.append(f"... and {len(self.keywords) - _ROWS_SHOWN:,} more")
         if self.underspending is not None:
             lines.append(f"Underspending: {self.underspending}")
-        return "\n".join([*lines, *(f"Limit: {message}." for message in self.unmet_limits)])
+        return "\n".join([*lines, *(f"Warning: {message}." for message in self.unmet_limits)])
 
 
 def _label(key: Key) -> str:

@@ -51,6 +51,9 @@ class Auctions(NamedTuple):
     def where(self, kept: Marks) -> "Auctions":
         return Auctions(self.slots[kept], self.prices[kept], self.factors[kept])
 
+    def and_also(self, more: "Auctions") -> "Auctions":
+        return Auctions._make(np.append(own, other) for own, other in zip(self, more, strict=True))
+
 
 @dataclass(frozen=True)
 class Outcome:

@@ -16,13 +16,13 @@ CATCHING_UP = 2.0
 _PLENTY = 1e6
 """So many times the dearest request, for each, is as good as no limit."""
 _SHORTEST_WINDOW = 0.05
-_WINDOW_SHARE = 0.2
+_WINDOW_SHARE = 0.5
 """A balance is evened out over the rest of the first period, but at least the first share of one. Later it is over a
 period, or over the second share of the campaign's age. A long window keeps the bids steady.
 """
 _BLIND_MARKUP, _FIRST_MARKUP = 0.9, 1.7
 """The most that is bid for a known value, as a multiple of the limit: in the first plan, and in the first period."""
-_CAUTION = 0.7
+_CAUTION = 0.35
 """The rewards so far count as so many standard deviations fewer, since luck is not to be spent."""
 
 

@@ -12,7 +12,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from semibwk import _checks
-from semibwk._errors import FeedbackError, SemiBwKError, StateError, warn
+from semibwk._errors import FeedbackError, SemiBwKError, SemiBwKWarning, StateError, warn
 from semibwk._interfaces import Floats, State
 from semibwk.adtech._live import recipes
 from semibwk.adtech._live.books import Standing
@@ -107,6 +107,8 @@ class Service:
             with self._lock:
                 self._desk.install(plan)
             self._failure = None
+        except SemiBwKWarning:  # The user has turned warnings into errors.
+            raise
         except Exception as error:
             self._failure = f"planning failed, so the last prices stay: {error}"
             warn(self._failure)

@@ -105,7 +105,7 @@ def report(
         if losses is not None:  # Where the desk bid less than the offer, the offer itself would have won some of them.
             in_reach = losses.prices <= highest_price
             would_have_won = in_reach & (losses.prices < offered[losses.slots] * losses.factors)
-            wins = Auctions(*map(np.append, wins, losses.where(would_have_won)))
+            wins = wins.and_also(losses.where(would_have_won))
             losses = losses.where(in_reach & ~would_have_won)
         trader.observe(
             id,

@@ -1,5 +1,6 @@
 """The buyer's market: keywords bring auctions, and one purse pays for the wins."""
 
+import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -36,6 +37,15 @@ class BuyerMarket:
     max_reward: float | Mapping[str, float]
     max_value: float | None = None
     reward_is_value: bool = False
+    max_cost_per_reward: float | None = None
+
+    def limited_to(self, limit: float | None) -> "BuyerMarket":
+        if limit is None:
+            return self
+        description = (
+            f"{self.description} A unit of {'value' if self.surplus else 'reward'} should cost at most {limit:,.10g}."
+        )
+        return dataclasses.replace(self, description=description, max_cost_per_reward=limit)
 
     def bidder(self, **agent_options: Any) -> Bidder:
         """The purse itself refuses what it cannot pay, so the agent needs no guard."""
@@ -50,6 +60,7 @@ class BuyerMarket:
             max_value=self.max_value,
             reward_is_value=self.reward_is_value,
             objective="profit" if self.surplus else "reward",
+            max_cost_per_reward=self.max_cost_per_reward,
             guard=False,
             **agent_options,
         )
@@ -69,7 +80,7 @@ class BuyerMarket:
         most, x = bound.phased_optimum(self.problem, self.rounds, self._phases())
         if isinstance(self.source, Replay) and "bid_per_reward" in self.problem.features:
             # Where each auction's reward is known beforehand, no grid limits what could have been won.
-            most = self.source.hindsight(bound.total_budgets(self.problem, self.rounds)[0])
+            most = self.source.hindsight(bound.total_budgets(self.problem, self.rounds)[0], self.max_cost_per_reward)
         return most, x
 
     def open(self, venue: Venue) -> "BuyerSession":

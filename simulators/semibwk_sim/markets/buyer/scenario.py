@@ -42,6 +42,8 @@ def bidding(
     drift: Drift = "none",
     period: Period = None,
     log: LogFile | None = None,
+    *,
+    max_cost_per_reward: Annotated[float | None, "The most to pay for a unit of reward, over the whole run."] = None,
 ) -> BuyerMarket:
     """Buyer: a bid for each keyword, with one money budget.
 
@@ -52,13 +54,15 @@ def bidding(
     """
     if budget is not None:
         checks.number("budget", budget)
+    if max_cost_per_reward is not None:
+        checks.number("max cost per reward", max_cost_per_reward)
     if isinstance(bids, int):
         checks.whole("bids", bids, 1, 10_000)
     if log is not None:
         refuse_with_log(keywords=keywords, click_rates=click_rates, drift=drift)
-        return replay_market(
-            log.load(read_bidding_log), rounds, auctions_per_round, period, budget, bids, objective, rule
-        )
+        record = log.load(read_bidding_log)
+        market = replay_market(record, rounds, auctions_per_round, period, budget, bids, objective, rule)
+        return market.limited_to(max_cost_per_reward)
 
     objective = objective or "clicks"
     grid = 10 if bids is None else bids
@@ -96,7 +100,7 @@ def bidding(
         rule=rule,
         auctions_per_round=each,
         max_reward={entry.name: keyword.click_value for entry, keyword in zip(entries, members, strict=True)},
-    )
+    ).limited_to(max_cost_per_reward)
 
 
 def _grid(bids: Grid, highest: float) -> list[float]:

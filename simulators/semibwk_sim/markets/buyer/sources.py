@@ -95,9 +95,13 @@ class Replay:
         gained, paid = np.hstack(sums) / (len(self.edges) - 1)
         return [(gained, paid)]
 
-    def hindsight(self, budget: float) -> float:
+    def hindsight(self, budget: float, max_cost_per_reward: float | None) -> float:
         """The most gain that the budget buys, taking the best gain for the price first."""
         order = np.argsort(rules.needed_bids(self.rival, self.gain), kind="stable")
         paid = np.append(0.0, self.rival[order].cumsum())
         gained = np.append(0.0, self.gain[order].cumsum())
+        if max_cost_per_reward is not None:
+            excess = paid - max_cost_per_reward * gained  # It falls, and then only rises.
+            lowest = len(excess) - 1 - int(excess[::-1].argmin())
+            budget = min(budget, float(np.interp(0.0, excess[lowest:], paid[lowest:])))
         return float(np.interp(budget, paid, gained))

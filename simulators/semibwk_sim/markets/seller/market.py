@@ -32,6 +32,7 @@ class SellerMarket:
     traffic: Traffic
     rule: rules.Rule
     log: Mapping[str, object] = field(default_factory=dict)
+    guaranteed: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def rounds(self) -> int:
@@ -46,6 +47,7 @@ class SellerMarket:
             self.horizon,
             auctions_per_round=self.traffic.auctions,
             max_price={one.name: float(one.top.values.max()) * self.traffic.highest_factor for one in self.listings},
+            guaranteed=self.guaranteed,
             guard=False,
             **agent_options,
         )

@@ -44,6 +44,10 @@ def auctions(
     drift: Drift = "none",
     period: Period = None,
     log: LogFile | None = None,
+    *,
+    guaranteed: Annotated[
+        float | dict[str, object] | None, "Units of each product that are promised to be sold."
+    ] = None,
 ) -> SellerMarket:
     """Seller: a reserve price for each channel, from one inventory.
 
@@ -75,13 +79,16 @@ def auctions(
     traffic = Traffic(rounds or checks.DEFAULT_ROUNDS, auctions_per_round, len(sources), drift)
     horizon = period_rounds(period, auctions_per_round * len(sources), traffic.rounds)
     stock = _stock(listings, supply, traffic.expected(horizon))
+    promised = _promised(guaranteed, stock)
+    if promised:
+        note = f" Of those units, {sum(promised.values()):,.10g} are promised to be sold.{note}"
     each = f" every {counted(horizon, 'round')}" if horizon < traffic.rounds else ""
     description = (
         f"A seller picks from {counted(max(len(one.reserves) for one in listings), 'reserve price')} in each of "
         f"{counted(len(sources), 'channel')}, whose {rule} auctions share {sum(stock.values()):,.10g} units of "
         f"{counted(len(stock), 'product')}{each}, for {counted(traffic.rounds, 'round')}. The reward is revenue.{note}"
     )
-    return SellerMarket(description, sources, listings, stock, horizon, traffic, rule, about_log)
+    return SellerMarket(description, sources, listings, stock, horizon, traffic, rule, about_log, promised)
 
 
 def _stock(listings: list[Listing], supply: float | dict[str, object] | None, auctions: float) -> dict[str, float]:
@@ -93,6 +100,16 @@ def _stock(listings: list[Listing], supply: float | dict[str, object] | None, au
         return stock
     given = checks.table("supply", supply, stock) if isinstance(supply, dict) else dict.fromkeys(stock, supply)
     return {product: checks.number("supply", units) for product, units in given.items()}
+
+
+def _promised(guaranteed: float | dict[str, object] | None, stock: dict[str, float]) -> dict[str, float]:
+    if guaranteed is None:
+        return {}
+    given = dict.fromkeys(stock, guaranteed)
+    if isinstance(guaranteed, dict):
+        given = checks.table("guaranteed", guaranteed, dict.fromkeys(stock, 0.0))
+    promised = {product: checks.number("guaranteed", units, 0, stock[product]) for product, units in given.items()}
+    return {product: units for product, units in promised.items() if units > 0}
 
 
 def _grid(reserves: Grid, highest: float) -> list[float]:
