@@ -415,3 +415,90 @@ def test_states_of_format_2_still_load(name):
     assert trader.total_spent == expected["books"][2]
     with warnings.catch_warnings(action="error"):
         assert any(0 < answer.price < math.inf for answer in trade(trader, clock, expected["steps"], 200))
+
+
+def second_prices(campaign, clock, count, value=None, gap=1.0):
+    """Bid against prices from 0.01 to 0.2, and report each outcome at once."""
+    for price in np.random.default_rng(0).uniform(0.01, 0.2, count).tolist():
+        clock.now += gap
+        bid = campaign.bid("k", value)
+        if bid.price >= price:
+            campaign.won(bid.id, price)
+        elif bid.price:
+            campaign.lost(bid.id)
+
+
+def test_a_likely_guard_allows_for_a_burst_that_wins_ten_times_as_often(clock):
+    campaign = campaign_on(clock, budget=100.0, period=3600, max_bid=1.0, guard="likely")
+    for step in range(3000):
+        clock.now += 1
+        bid = campaign.bid("k")
+        if step % 100 == 0 and bid.price:
+            campaign.won(bid.id, bid.price)
+    for bid in [campaign.bid("k") for _ in range(3000)][::10]:
+        if bid.price:
+            campaign.won(bid.id, bid.price)
+    assert 30 < campaign.spent <= 100
+
+
+@pytest.mark.parametrize("outlier", [1e6, 1e99])
+def test_one_value_in_a_wrong_unit_does_not_stop_the_spending(clock, outlier):
+    campaign = campaign_on(clock, budget=100.0, period=3600, max_bid=1.0)
+    second_prices(campaign, clock, 3590, value=1.0)
+    campaign.won(campaign.bid("k", outlier).id, 0.0)
+    second_prices(campaign, clock, 3600, value=1.0)
+    assert campaign.spent > 90
+
+
+def test_a_tiny_first_value_gives_no_bid_that_is_no_number(clock):
+    campaign = campaign_on(clock, budget=10.0, max_bid=1.0)
+    campaign.pause("paused")
+    campaign.bid("k", 1e-310)
+    assert campaign.bid("paused", 1.0).price == 0
+    assert sum(campaign.bid("k", 1.0).price for _ in range(25)) <= 10
+
+
+def test_without_a_guard_it_still_stops_once_the_budget_is_spent(clock):
+    campaign = campaign_on(clock, budget=100.0, period=3600, max_bid=1.0, guard=False)
+    second_prices(campaign, clock, 3500)
+    second_prices(campaign, clock, 2000, gap=1e-4)
+    assert 99 < campaign.spent <= 100.2
+
+
+def test_a_clock_that_jumps_ahead_and_back_leaves_no_debt_of_guaranteed_units(clock):
+    def floor_after(jump):
+        clock.now = 0.0
+        publisher = Publisher({"ad": 3000}, 3600, 10.0, guaranteed={"ad": 100}, clock=clock, seed=0)
+        for step, value in enumerate(np.random.default_rng(0).uniform(0, 2, 2700).tolist()):
+            clock.now = 2.0 * step + jump * (step == 1900)
+            floor = publisher.floor("web")
+            if value >= floor.price:
+                publisher.sold(floor.id, floor.price)
+        return floor.price
+
+    assert floor_after(3.6e6) > 0.5 * floor_after(0.0) > 0.2
+
+
+def test_a_scarce_product_does_not_keep_the_others_from_learning(clock):
+    def revenue(scarce):
+        clock.now = 0.0
+        publisher = Publisher({"big": 1000, "tiny": scarce}, 3600, 10.0, clock=clock, seed=0)
+        for value in np.random.default_rng(0).uniform(0, 2, 7200).tolist():
+            clock.now += 0.499
+            floor = publisher.floor("web", "big")
+            if value >= floor.price:
+                publisher.sold(floor.id, floor.price)
+            publisher.floor("web", "tiny")
+        return publisher.explain().keywords["web", "big"].reward
+
+    assert revenue(2) > 0.93 * revenue(0)
+
+
+@pytest.mark.filterwarnings("error")
+def test_wins_that_may_still_be_clicked_show_as_reserved_under_a_total_budget(clock):
+    campaign = campaign_on(clock, budget=math.inf, total_budget=50.0, period=3600, pay_per="click", guard=True)
+    assert campaign.explain().underspending is None
+    second_prices(campaign, clock, 3000)
+    clock.now += 90 * DAY
+    assert campaign.bid("k").price == 0 and campaign.reserved > 45
+    assert "may still be clicked" in campaign.explain().underspending

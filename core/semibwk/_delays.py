@@ -21,13 +21,15 @@ _WIDTHS = np.diff(EDGES)
 
 _SCALES = np.geomspace(0.5, 30 * _DAY, 80)
 _LONG = 2 * _DAY
-"""All scales are alike beforehand, but beyond this they fade: hoping for rewards that never come is the dearer error."""
+"""All scales are alike beforehand, but beyond this they fade: it is dearer to hope for rewards that never come."""
 _SHAPES = {0.4: 0.05, 0.5: 0.05, 0.6: 0.05, 0.7: 0.05, 0.85: 0.1, 1.0: 0.5, 1.4: 0.05, 2.0: 0.05, 4.0: 0.05, 12.0: 0.05}
 """Weibull's shape parameter, with its prior probability. 1 is the exponential distribution."""
 _STRAYS = 1e-4
 """Under each distribution, this share comes at any time, so that one stray rules none out."""
 _PRIOR_EVENTS = 10.0
 """In each bucket, the Weibull average weighs as much as the wins that bring so many events in all."""
+_GUESSED_EVENTS = 6.0
+"""A guess at the rate of events weighs as much as so many of them."""
 _COHORT_WIDTH = 0.15
 """Wins are kept together if their ages differ by less than this share."""
 
@@ -62,16 +64,26 @@ def arrived_by(ages: Floats, shares: Floats) -> Floats:
     return arrived
 
 
-def fit(events: Floats, exposures: Floats, prior: Floats) -> Floats:
-    """Return each bucket's share of all events, from its count and the wins that have passed through it."""
-    count = events.sum()
+def median(shares: Floats) -> float:
+    """The age by which half of all events have come."""
+    return float(np.interp(0.5, np.append(0.0, shares.cumsum()), EDGES))
+
+
+def fit(events: Floats, exposures: Floats, prior: Floats, guessed_rate: float | None = None) -> Floats:
+    """Return each bucket's share of all events, from its count and the wins that have passed through it.
+
+    At first, few events may mean a low rate or a long delay. A guess at the events for each win tells them apart.
+    """
+    count, imagined_wins = events.sum(), 0.0
     if count <= 0 or exposures[0] <= 0:
         return prior
-    # The likelihood of the delays, given how many events have come, does not depend on the rate of events.
-    log_posterior = _LOG_PRIOR + _LOG_CANDIDATES @ events - count * np.log(_CANDIDATES @ exposures)
+    if guessed_rate:
+        count, imagined_wins = count + _GUESSED_EVENTS, _GUESSED_EVENTS / guessed_rate
+    # The rate of events has a Gamma prior, and is integrated out.
+    log_posterior = _LOG_PRIOR + _LOG_CANDIDATES @ events - count * np.log(_CANDIDATES @ exposures + imagined_wins)
     weights = np.exp(log_posterior - log_posterior.max())
     smooth = weights @ _CANDIDATES / weights.sum()
-    rate = count / (smooth @ exposures)
+    rate = count / (smooth @ exposures + imagined_wins)
     rates = (events + _PRIOR_EVENTS * smooth) / (exposures + _PRIOR_EVENTS / rate)
     shares: Floats = rates / rates.sum()
     return shares

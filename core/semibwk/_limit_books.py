@@ -18,6 +18,8 @@ _EARLY = 0.98
 _PATIENCE, _FEWEST_DECISIONS = 0.15, 12
 """A limit counts as unmet once it was out of reach for this share of a period, and for so many decisions."""
 _MISSED = 0.1
+_MOST_UNRIPE = 0.1
+"""While more than this share of the trials await their rewards, it is too early to call a limit on cost unmet."""
 _ROUND = 3600.0
 """Delays are modelled in seconds. For that, a round counts as an hour."""
 _REFIT = 0.02
@@ -28,15 +30,15 @@ class LateShare:
     """The share of all rewards that has come so far, where some come through `add_reward`."""
 
     def __init__(self) -> None:
-        self._costs = _delays.Cohorts()
-        self._new_cost = 0.0
+        self._cohorts = _delays.Cohorts()
+        self._new_trials = 0.0
         self._by_delay = np.zeros(_delays.BUCKETS)
         self._squares = 0.0
         self._fitted_at = 0
         self.share = 1.0
 
-    def add_cost(self, cost: float) -> None:
-        self._new_cost += cost
+    def add_trials(self, trials: float) -> None:
+        self._new_trials += trials
 
     def add_reward(self, reward: float, rounds_late: int) -> None:
         self._by_delay[_delays.bucket_of(rounds_late * _ROUND)] += abs(reward)
@@ -46,19 +48,19 @@ class LateShare:
         if round - self._fitted_at < max(int(_REFIT * self._fitted_at), 1):
             return
         now = round * _ROUND
-        self._costs.add((self._fitted_at + round - 1) / 2 * _ROUND, np.array([self._new_cost]), now)
-        self._new_cost, self._fitted_at = 0.0, round
-        if self._by_delay[1:].any() and self._costs.times:
+        self._cohorts.add((self._fitted_at + round - 1) / 2 * _ROUND, np.array([self._new_trials]), now)
+        self._new_trials, self._fitted_at = 0.0, round
+        if self._by_delay[1:].any() and self._cohorts.times:
             counts = self._by_delay * self._by_delay.sum() / self._squares
-            shares = _delays.fit(counts, self._costs.exposures(now), _delays.REWARD_PRIOR)
-            self.share = max(float(self._costs.ripe(now, shares, 1)[0] / np.sum(self._costs.wins)), 0.01)
+            shares = _delays.fit(counts, self._cohorts.exposures(now), _delays.REWARD_PRIOR)
+            self.share = max(float(self._cohorts.ripe(now, shares, 1)[0] / np.sum(self._cohorts.wins)), 0.01)
 
     def get_state(self) -> State:
-        return vars(self) | {"_costs": self._costs.get_state(1)}
+        return vars(self) | {"_cohorts": self._cohorts.get_state(1)}
 
     def set_state(self, state: State) -> None:
-        self._costs.set_state(state["_costs"], 1)
-        vars(self).update(state | {"_costs": self._costs})
+        self._cohorts.set_state(state["_cohorts"], 1)
+        vars(self).update(state | {"_cohorts": self._cohorts})
 
 
 class LimitBooks:
@@ -89,7 +91,7 @@ class LimitBooks:
         self._rounds_unmet += rounds * (self._decisions_unmet > 0)
         self._trials += trials
         self._unripe_trials += 0.0 if ripe else trials
-        self._late.add_cost(float((used / self._layout.resource_scales)[self._limited].sum()))
+        self._late.add_trials(trials or rounds)
         self._late.add_reward(gain, rounds_late=0)
 
     def add_reward(self, reward: float, rounds_late: int) -> None:
@@ -113,9 +115,12 @@ class LimitBooks:
         worth = self._most_costs * self._gain
         young = 1 - self._late.share
         to_come = np.minimum(worth * young / self._late.share, young * costs)
-        unripe = self._unripe_trials / self._trials if self._trials else 0.0
-        balances: Floats = worth + to_come - (1 - unripe) * costs
+        balances: Floats = worth + to_come - (1 - self._unripe_share) * costs
         return balances
+
+    @property
+    def _unripe_share(self) -> float:
+        return self._unripe_trials / self._trials if self._trials else 0.0
 
     def limits(self, round: int, forecast: Forecast | None) -> Limits:
         layout, calendar = self._layout, self._calendar
@@ -148,10 +153,11 @@ class LimitBooks:
         out_of_reach &= self._decisions_unmet >= _FEWEST_DECISIONS
         # With a horizon of 1, each decision would end a period, which says nothing.
         is_over = self._calendar.rounds_left == 0 and self._layout.problem.horizon > 1
+        too_early = self._gain > 0 and self._unripe_share > _MOST_UNRIPE
         messages = []
         for at, (row, balance) in enumerate(zip(self._limited, self._balances(), strict=True)):
             limit = f"max_cost_per_reward of {self._most_costs[at]:g} for {resources[row]!r}"
-            if out_of_reach[at]:
+            if out_of_reach[at] and not too_early:
                 messages.append(
                     f"the limit {limit} cannot be met now: next to nothing earns enough, so little is played"
                 )

@@ -72,7 +72,8 @@ class Campaign(Service):
             that is 1 / the target return on spend. It is no hard guarantee.
         reward_is_value: Says that a win earns the `value` that was given with its bid, so no `reward` call follows.
         guard: What a bid reserves until its notice comes. True: all of it, so the budget is never overspent. "likely":
-            what it will very probably cost, so the budget is seldom overspent, and by at most 2%. False: nothing.
+            what it will very probably cost, so the budget is seldom overspent, and by at most 2%, as long as wins and
+            clicks do not suddenly become several times as frequent. False: nothing.
             The default is True, and "likely" when paying by click.
         traffic: Weights for equal parts of the period, if you know them. They make the first period better.
         timeout: Seconds or a timedelta, after which silence is a loss. A later notice is still booked.
@@ -162,7 +163,7 @@ class Campaign(Service):
     @property
     def reserved(self) -> float:
         """The part of `remaining` that the guard holds for bids in flight, and for wins that may be clicked."""
-        return float(self._standing(in_period=True).reserved[0])
+        return float(self._reserved()[0])
 
     @property
     def total_spent(self) -> float:

@@ -131,7 +131,7 @@ class Publisher(Service):
     @property
     def reserved(self) -> dict[str, float]:
         """The part of `remaining` that the guard holds for floors in flight."""
-        return self._by_product(self._standing(in_period=True).reserved)
+        return self._by_product(self._reserved())
 
     @property
     def total_spent(self) -> dict[str, float]:

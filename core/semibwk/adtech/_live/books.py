@@ -22,8 +22,8 @@ _BRAKE_REQUESTS = 5
 _SELDOM, _NEVER = 1.0, 4.0
 _TOLERATED = 0.015
 """A likely cost has a margin of _SELDOM standard deviations to the budget, and of _NEVER to this share above it."""
-_WINS_MAY_RISE = 2.0
-"""A likely cost allows for so many times the recent share of wins."""
+_WINS_MAY_RISE, _FEWEST_WINS = 2.0, 0.2
+"""A likely cost allows for so many times the recent share of wins, and for at least this share."""
 _ROUNDING = 1e-9
 
 
@@ -94,7 +94,7 @@ class Books:
         expected = held * plan.used_share * paid_share + clicks.mean
         reserved = worst if self._terms.guard is True else np.zeros(len(held))
         if self._terms.guard == "likely":
-            in_flight = held * np.minimum(_WINS_MAY_RISE * plan.used_share, 1.0) * paid_share
+            in_flight = held * np.clip(_WINS_MAY_RISE * plan.used_share, _FEWEST_WINS, 1.0) * paid_share
             deviation = np.sqrt(in_flight * self._typical_amount(plan) + clicks.variance)
             margin = np.maximum(_SELDOM * deviation, _NEVER * deviation - _TOLERATED * ledger.budgets)
             reserved = np.minimum(in_flight + clicks.mean + margin, worst)
@@ -110,9 +110,7 @@ class Books:
         period = self.standing(now, plan, in_period=True)
         life = self.standing(now, plan, in_period=False)
         free = np.minimum(period.left - period.reserved, life.left - life.reserved)
-        if self._terms.guard is False:
-            free = np.where(free > 0, np.inf, 0.0)
-        elif not self._terms.sells:  # Sums of bids are rounded, and sums of units are not.
+        if not self._terms.sells:  # Sums of bids are rounded, and sums of units are not.
             free = free * (1 - _ROUNDING) - _ROUNDING * period.reserved
         return Room(free, self._brake(now, plan, committed=life.spent + life.expected))
 

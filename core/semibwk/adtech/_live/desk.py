@@ -18,6 +18,7 @@ from semibwk.adtech._live.offers import OpenOffers
 from semibwk.adtech._live.roster import PAUSED_SLOT, SLOTS, Key, Roster, name_of
 from semibwk.adtech._live.terms import ROUNDS, Terms
 from semibwk.adtech._live.timeline import Schedule, Timeline
+from semibwk.adtech._live.values import SMALLEST_TYPICAL, damping, mean_without_outliers
 
 _FEWEST_REQUESTS, _MOST_REQUESTS = 32, 200_000
 _SURGE = 3.0
@@ -28,8 +29,6 @@ _POSTPONED_REQUESTS = 5000
 _RETRY = 0.01
 """After a refusal, the books are asked again when a notice has come, or after this share of the timeout."""
 _MOST_PASSES = 50
-_LARGE_BATCH, _JUMP = 50, 1.3
-"""The values of a batch this large have jumped if their mean is surely so many times that of the last round."""
 
 
 class Desk:
@@ -108,7 +107,7 @@ class Desk:
         if amount == 0.0:
             return self._journal.add(now, slot, 0.0, factor, NO_BID) * SLOTS + slot, price, self._probabilities[slot]
         resource = self.roster.resource_of[slot]
-        if amount > self._room[resource] and not self._make_room(resource, amount):
+        if amount > self._room[resource] and not self._make_room(resource, amount, amount):
             return self._journal.add(now, slot, 0.0, factor, REFUSED) * SLOTS + slot, self._terms.no_price, 1.0
         self._room[resource] -= amount
         return self._journal.add(now, slot, amount, factor, SILENT) * SLOTS + slot, price, self._probabilities[slot]
@@ -122,7 +121,8 @@ class Desk:
         factors = np.ones(len(slots))
         if values is not None and len(values):
             factors = values / (self.typical_value or self._first_value(float(values.mean())))
-        prices = np.minimum(self._price_array[slots] * factors * self._damping(factors), self._highest_price)
+        prices = self._price_array[slots] * factors * damping(factors, self.plan.mean_factor)
+        prices = np.minimum(prices, self._highest_price)
         probabilities = self._probability_array[slots]
         ids = (self._journal.next_serial + np.arange(len(slots))) * SLOTS + slots
         self.requests_to_go -= len(slots)
@@ -136,7 +136,7 @@ class Desk:
             self._room[0] -= float(prices[part].sum())
             self._journal.add_many(now, slots[part], prices[part], factors[part], statuses[part])
             done = part.stop
-            if done == len(slots) or not self._make_room(0, float(prices[done])):
+            if done == len(slots) or not self._make_room(0, float(prices[done]), float(prices[done:].sum())):
                 break
         if done < len(slots):
             refused = np.where(prices[done:] > 0, REFUSED, NO_BID)
@@ -145,19 +145,11 @@ class Desk:
             self.held_back += (len(slots) - done - 1) * self._guard_refused
         return ids, prices, probabilities
 
-    def _damping(self, factors: Floats) -> float:
-        """No news comes within a batch, so if its values have jumped, bids follow only half way until the next plan."""
-        if len(factors) < _LARGE_BATCH or not self.plan.mean_factor:
-            return 1.0
-        rise = float(factors.mean()) / self.plan.mean_factor
-        error = float(factors.std()) / self.plan.mean_factor / math.sqrt(len(factors))
-        return 1 / math.sqrt(rise) if rise - 3 * error > _JUMP else 1.0
-
     def _first_value(self, value: float) -> float:
         if value > 0:
-            self.typical_value = value
+            self.typical_value = max(value, SMALLEST_TYPICAL)
             self.reprice()
-        return value or 1.0
+        return self.typical_value or 1.0
 
     def _admit(self, key: Key) -> int:
         slot = self.roster.admit(key)
@@ -173,8 +165,8 @@ class Desk:
         self._prices[slot] = self._price_array[slot] = self._terms.no_price if is_paused else self._prices[pool]
         self._probabilities[slot] = self._probability_array[slot] = 1.0 if is_paused else self._probabilities[pool]
 
-    def _make_room(self, resource: int, amount: float) -> bool:
-        """Ask the books for a new room, and say whether an amount fits."""
+    def _make_room(self, resource: int, amount: float, whole_call: float) -> bool:
+        """Ask the books for a new room, and say whether an amount fits. The call that asks wants `whole_call`."""
         now = self.timeline.now
         if self.all_paused or self.has_ended:
             return False
@@ -183,6 +175,8 @@ class Desk:
             return False
         self._journal.expire(now - self._terms.timeout)
         by_guard, by_brake = self._books.room(now, self.plan)
+        if self._terms.guard is False and by_guard[resource] > 0:  # With no guard, a last call may overdraw.
+            by_guard[resource] = max(by_guard[resource], whole_call * (1 + 1e-9))
         if by_brake[resource] > 0:  # The brake lets a last request overdraw it.
             by_brake[resource] = max(by_brake[resource], amount)
         self._room = np.minimum(by_guard, by_brake).tolist()
@@ -282,14 +276,14 @@ class Desk:
                 moment=timeline.moment,
                 periods_left=max(schedule.ends - timeline.reading, 0.0) / schedule.length,
                 periods_in_all=(schedule.ends - schedule.origin) / schedule.length,
-                periods_over=(timeline.now - schedule.origin) / schedule.length,
+                periods_over=timeline.periods_over(schedule),
                 since=self._briefed_at,
                 last_request=self._last_request,
             ),
             news=news,
             outcomes=self._offers.take_outcomes(timeline.now - self.notices.patience),
             typical_value=self.typical_value,
-            mean_factor=float(requests.factors.mean()) if len(requests.factors) else 1.0,
+            mean_factor=mean_without_outliers(requests.factors),
             served=self.requests_in_period - self._while_paused,
             used_in_all=used_in_all,
             left=left,

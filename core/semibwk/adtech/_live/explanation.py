@@ -101,14 +101,19 @@ def _underspending(desk: Desk, terms: Terms, rows: dict[Key, Row]) -> str | None
         return "it is paused."
     period, life = desk.standing(in_period=True), desk.standing(in_period=False)
     share_due = desk.share_due()
-    behind = period.spent + period.expected < _BEHIND * share_due * terms.budgets
-    behind &= np.isfinite(terms.budgets) & (share_due > _TOO_EARLY)
+    # Without a budget for the period, that of the whole life is the measure.
+    is_limited = np.isfinite(terms.budgets)
+    budgets = np.where(is_limited, terms.budgets, terms.totals)
+    behind = is_limited & (share_due > _TOO_EARLY)
+    behind &= (period.spent + period.expected) / _BEHIND < share_due * np.where(is_limited, budgets, 0.0)
     held_back = desk.held_back > _MANY * desk.requests_in_period
-    starved = held_back & (period.left > _MANY * terms.budgets) & (life.left > _MANY * terms.budgets)
+    starved = held_back & (np.minimum(period.left, life.left) > _MANY * budgets)
     if not (behind | starved).any():
         return None
 
     resource = int((behind | starved).argmax())
+    if not is_limited[resource]:
+        return _held_back(terms, desk.held_back / desk.requests_in_period)
     used = f"{period.spent[resource] / terms.budgets[resource]:.0%}"
     of_what = f"the stock of {terms.resources[resource]!r} is sold" if terms.sells else "the budget is spent"
     opening = f"{used} of {of_what}, after {share_due:.0%} of the period's traffic."
@@ -119,7 +124,7 @@ def _underspending(desk: Desk, terms: Terms, rows: dict[Key, Row]) -> str | None
     if desk.requests_in_period == 0:
         return f"{opening} No request has come in this period."
     own = {key: row for key, row in rows.items() if not terms.sells or key[1] == terms.resources[resource]}
-    return f"{opening} {_cause_in_prices(terms, own, desk.roster.paused)}"
+    return f"{opening} {_cause_in_prices(terms, own, desk.roster.paused, desk.timeline.period)}"
 
 
 def _held_back(terms: Terms, share: float) -> str:
@@ -130,7 +135,7 @@ def _held_back(terms: Terms, share: float) -> str:
     return f"{refused}, since too much is in flight: call {call}() when you know, or shorten the timeout."
 
 
-def _cause_in_prices(terms: Terms, rows: dict[Key, Row], paused: set[str]) -> str:
+def _cause_in_prices(terms: Terms, rows: dict[Key, Row], paused: set[str], period: int) -> str:
     requests = sum(row.requests for row in rows.values())
     wins = sum(row.wins for row in rows.values())
     if sum(row.requests for key, row in rows.items() if name_of(key) in paused) > requests / 2:
@@ -152,5 +157,7 @@ def _cause_in_prices(terms: Terms, rows: dict[Key, Row], paused: set[str]) -> st
         return "Most bids are at max_bid: raise it to win more."
     if wins > 0.8 * requests:
         return "It wins nearly every request: there is too little traffic for this budget."
+    if period == 0:
+        return "In its first period it holds some back, until prices and the shape of the traffic are known."
     catching_up = f"It catches up at no more than {CATCHING_UP:g} times the even pace."
-    return f"It began late, traffic paused, or prices are still being found. {catching_up}"
+    return f"Traffic paused, or prices have changed. {catching_up}"

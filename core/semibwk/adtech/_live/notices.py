@@ -11,6 +11,7 @@ from semibwk.adtech._live.memories import EventSet, Milestones, PriceList, Seria
 from semibwk.adtech._live.messages import ClickModel, News, Tally
 from semibwk.adtech._live.roster import PAUSED_SLOT, SLOTS, Roster
 from semibwk.adtech._live.terms import Terms
+from semibwk.adtech._live.values import OUTLIER
 
 _ENOUGH_NOTICES = 10
 _LAG_FADE = 0.999
@@ -83,7 +84,7 @@ class Notices:
         slot = self._roster.owner(slot, serial)
         tally = self._news.tally
         tally.wins[slot] += 1
-        tally.weights[slot] += factor
+        tally.weights[slot] += min(factor, OUTLIER)
         tally.prices[slot] += price
         if self._terms.sells:
             tally.rewards[slot] += price

@@ -13,6 +13,8 @@ from semibwk.adtech._live.terms import ROUNDS, Terms
 
 CATCHING_UP = 2.0
 """What was not spent in time is made up at no more than this multiple of the even pace, so there is no burst."""
+_FIRST_HEDGE = 0.5
+"""The first period starts as if so much more traffic were to come. A quiet start misleads more than a busy one does."""
 _PLENTY = 1e6
 """So many times the dearest request, for each, is as good as no limit."""
 _SHORTEST_WINDOW = 0.05
@@ -20,10 +22,14 @@ _WINDOW_SHARE = 0.5
 """A balance is evened out over the rest of the first period, but at least the first share of one. Later it is over a
 period, or over the second share of the campaign's age. A long window keeps the bids steady.
 """
+_WINDOW_DELAYS = 6.0
+"""It is also at least so many median delays of a reward: steering faster than the news comes makes the bids swing."""
 _BLIND_MARKUP, _FIRST_MARKUP = 0.9, 1.7
 """The most that is bid for a known value, as a multiple of the limit: in the first plan, and in the first period."""
-_CAUTION = 0.35
+_CAUTION = 0.5
 """The rewards so far count as so many standard deviations fewer, since luck is not to be spent."""
+_TRAFFIC_KNOWN = 0.6
+"""Before this share of the first period, a quiet start is no sign that there are too few requests for a guarantee."""
 
 
 class Pace(NamedTuple):
@@ -55,10 +61,14 @@ def work_out(terms: Terms, briefing: Briefing, demand: Demand) -> Pace:
         of_life = np.minimum(briefing.left_in_all / rest_of_life, CATCHING_UP * even_share / in_a_period)
         per_request = np.minimum(per_request, of_life)
         budgets = np.minimum(terms.budgets, even_share)
+    if np.ptp(terms.traffic) == 0:  # The user has not told the shape of the traffic.
+        per_request = per_request / (1 + _FIRST_HEDGE * (1 - when.moment) * (when.period == 0))
     return Pace(np.maximum(per_request, 0.0), budgets)
 
 
-def credit(terms: Terms, when: When, demand: Demand, ripening: Ripening, max_reward: float) -> float | None:
+def credit(
+    terms: Terms, when: When, demand: Demand, ripening: Ripening, max_reward: float, period: float
+) -> float | None:
     """By how much a request's cost may exceed the limit times its reward. None if there is no limit."""
     limit, totals = terms.max_cost_per_reward, ripening.totals
     if limit is None:
@@ -73,6 +83,8 @@ def credit(terms: Terms, when: When, demand: Demand, ripening: Ripening, max_rew
         balance = limit * earned - ripening.costs().sum() + min(limit * to_come, young_costs)
 
     window = max(1 - when.moment, _SHORTEST_WINDOW) if when.period == 0 else max(1, _WINDOW_SHARE * when.periods_over)
+    if not terms.reward_is_value:
+        window = max(window, _WINDOW_DELAYS * ripening.median_delay / period)
     return float(balance / demand.ahead(when.moment, max(min(window, when.periods_left), _SHORTEST_WINDOW)))
 
 
@@ -92,6 +104,6 @@ def least_sales(terms: Terms, briefing: Briefing, demand: Demand) -> dict[str, f
     requests = max(demand.ahead(when.moment, rest), demand.ahead(0.0, 1.0) / ROUNDS)
     used = dict(zip(terms.resources, briefing.used_in_all.tolist(), strict=True))
     periods = when.periods_over + rest
-    return {
-        product: max(units * periods - used[product], 0.0) / requests for product, units in terms.guaranteed.items()
-    }
+    most = 1.0 if when.periods_over < _TRAFFIC_KNOWN else np.inf
+    owed = {product: max(units * periods - used[product], 0.0) for product, units in terms.guaranteed.items()}
+    return {product: min(units / requests, most) for product, units in owed.items()}

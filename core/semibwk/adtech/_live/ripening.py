@@ -20,7 +20,8 @@ _LEAST_ERROR = 0.1
 class Ripening:
     """A *chance* is what a reward can come of: a win counted by its value or, when paying by click, a click."""
 
-    def __init__(self, *, per_click: bool) -> None:
+    def __init__(self, *, per_click: bool, cost_limit: float | None) -> None:
+        self._cost_limit = cost_limit
         self._per_click = per_click
         self.totals = Tally.zeros(SLOTS)
         self._cohorts = _delays.Cohorts()
@@ -34,6 +35,8 @@ class Ripening:
         self.chances = np.zeros(SLOTS)
         self.ripe_chances = np.zeros(SLOTS)
         self.clicks: ClickModel | None = None
+        self.median_delay = 0.0
+        """Of the rewards, in seconds."""
 
     def learn(self, briefing: Briefing) -> None:
         news, when = briefing.news, briefing.when
@@ -50,8 +53,16 @@ class Ripening:
             self.clicks = self._fit_clicks(news.tally, exposures, when.now)
             clicks_to_come = (self.totals.wins - self._ripe_for_clicks) * self.clicks.rates
             self.chances *= ratio(self.totals.clicks + clicks_to_come, self.totals.wins)
-        shares = _delays.fit(self._reward_delays / self._one_reward(), exposures, _delays.REWARD_PRIOR)
+        events = self._reward_delays / self._one_reward()
+        shares = _delays.fit(events, exposures, _delays.REWARD_PRIOR, self._rate_at_the_limit())
+        self.median_delay = _delays.median(shares)
         self.ripe_chances = self.chances * ratio(self._cohorts.ripe(when.now, shares, SLOTS), self.totals.wins)
+
+    def _rate_at_the_limit(self) -> float | None:
+        """The rewards for each win that would just keep the limit on cost. Users set limits near what is attainable."""
+        if self._cost_limit is None or self._reward_squares == 0 or not self.totals.wins.any():
+            return None
+        return float(self.costs().sum() / self.totals.wins.sum() / self._cost_limit / self._one_reward())
 
     def _one_reward(self) -> float:
         """The size of a typical reward, weighted by size."""

@@ -153,6 +153,13 @@ class Service:
             self._advance()
             return np.minimum(self._desk.standing(in_period=True).left, self._desk.standing(in_period=False).left)
 
+    def _reserved(self) -> Floats:
+        """The part of what remains that is not free, under whichever budget is the tighter."""
+        with self._lock:
+            self._advance()
+            period, life = self._desk.standing(in_period=True), self._desk.standing(in_period=False)
+        return np.where(life.left < period.left, life.reserved, period.reserved)
+
     def explain(self) -> Overview:
         """Return a table by keyword, and the reason for underspending if there is any. Print it to read it."""
         with self._lock:

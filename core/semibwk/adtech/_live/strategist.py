@@ -21,6 +21,7 @@ from semibwk.adtech._live.ripening import Ripening
 from semibwk.adtech._live.roster import SLOTS
 from semibwk.adtech._live.terms import ROUNDS, Terms
 from semibwk.adtech._live.traders import ROUND_SIZE, AnyTrader, SlotGroups
+from semibwk.adtech._live.values import SMALLEST_TYPICAL
 from semibwk.adtech._offer import Offer
 
 _NEWCOMERS, _NEWCOMERS_IF_FORGETFUL = 0.03, 0.25
@@ -31,6 +32,8 @@ _MOST_POSTPONED = 16
 """A new trader waits for the old one's open offers, for at most so many plans."""
 _VALUE_RANGE = 8.0
 """If the mean value is off the typical one by this factor, the ladder of bids no longer fits, and learning restarts."""
+_VALUE_MEMORY = 2.0
+"""That mean is over about so many periods."""
 _USE_FADE = 0.7
 
 
@@ -59,7 +62,7 @@ class Strategist:
         self._seed = seed
         self._demand = Demand(terms.traffic, period)
         self._groups = Groups(len(terms.resources), period)
-        self._ripening = Ripening(per_click=terms.per_click)
+        self._ripening = Ripening(per_click=terms.per_click, cost_limit=terms.max_cost_per_reward)
         self._told_chances, self._told_rewards = np.zeros(SLOTS), np.zeros(SLOTS)
         """For each slot, what the trader was told through `ripen`."""
         self._traders = self._plans_since_built = self._postponed = 0
@@ -136,12 +139,13 @@ class Strategist:
             return False
         requests = float(briefing.news.tally.requests.sum())
         self._latest_factor = briefing.mean_factor if requests else self._latest_factor
-        self._valued_requests += requests
-        self._factors += requests * briefing.mean_factor
+        kept = math.exp(-requests / self._demand.ahead(0.0, _VALUE_MEMORY))
+        self._valued_requests = kept * self._valued_requests + requests
+        self._factors = kept * self._factors + requests * briefing.mean_factor
         mean_factor = (self._factors + 1e-9) / (self._valued_requests + 1e-9)
         if 1 / _VALUE_RANGE < mean_factor < _VALUE_RANGE:
             return False
-        self._typical_value *= mean_factor
+        self._typical_value = max(self._typical_value * mean_factor, SMALLEST_TYPICAL)
         self._factors = self._valued_requests
         self._latest_factor /= mean_factor
         self._ripening.totals.weights /= mean_factor
@@ -209,7 +213,7 @@ class Strategist:
         rounds_left = min(max(round(rest / ROUND_SIZE), 1), horizon)
         # When paying by click, the trader takes each win for clicked, so its money goes further by the click rate.
         requests = ROUND_SIZE * rounds_left / (1.0 if clicks is None else clicks.mean_rate)
-        credit = pace.credit(self._terms, briefing.when, self._demand, self._ripening, self._max_reward)
+        credit = pace.credit(self._terms, briefing.when, self._demand, self._ripening, self._max_reward, self._period)
         least = pace.least_sales(self._terms, briefing, self._demand)
         trader.agent.new_period(
             dict(zip(self._terms.resources, (requests * per_request).tolist(), strict=True)),

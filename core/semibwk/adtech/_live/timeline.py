@@ -108,6 +108,10 @@ class Timeline:
         elapsed = self.reading - self.start if self.reading >= self.start else self.now - self.begun
         return min(elapsed / length, 1.0)
 
+    def periods_over(self, schedule: Schedule) -> float:
+        """The time since the start, without whole periods that were skipped while it was down or the clock jumped."""
+        return min((self.now - schedule.origin) / schedule.length, self.period + self.moment)
+
     def advance(self, reading: float, schedule: Schedule) -> bool:
         """Take a reading of the clock, and say whether a new period has begun."""
         now = max(self.now, reading + self.set_back)

@@ -13,12 +13,15 @@ from semibwk._interfaces import Floats, Ints
 from semibwk.adtech._bidder import Bidder
 from semibwk.adtech._live.messages import Auctions, Outcome
 from semibwk.adtech._live.terms import Terms
+from semibwk.adtech._live.values import OUTLIER
 from semibwk.adtech._seller import Seller
 
 ROUND_SIZE = 1000
 """The requests in the trader's round."""
 _HEADROOM = 1.5
 """A group's share of the requests may grow by this factor before it is above its declared maximum."""
+_TOO_FEW = 0.02
+"""A product's sales are scaled up for the requests that the books refused, unless it got under this share of them."""
 
 
 class CampaignBidder(Bidder):
@@ -87,7 +90,7 @@ def report(
     """
     granted = np.divide(outcome.granted, outcome.asked, out=np.ones(len(outcome.asked)), where=outcome.asked > 0)
     rounds = outcome.requests * float(granted.max()) / ROUND_SIZE
-    if rounds == 0 or granted.min() < granted.max() / 4:  # Too little was offered of some product to tell its demand.
+    if rounds == 0 or granted.min() < _TOO_FEW * granted.max():
         trader.cancel(id)
         return
     (offer,) = (offer for offer in trader.outstanding if offer.id == id)
@@ -95,7 +98,7 @@ def report(
     was_offered = ~np.isnan(offered)
 
     def as_wins(auctions: Auctions) -> Iterator[tuple[str, float, float, float]]:
-        slots, prices, factors = auctions.where(was_offered[auctions.slots])
+        slots, prices, factors = auctions.where(was_offered[auctions.slots] & (auctions.factors <= OUTLIER))
         earned = np.zeros(len(slots)) if rewards is None else factors * rewards[slots]
         names = map(groups.names.__getitem__, groups.of_slots[slots].tolist())
         return zip(names, prices.tolist(), earned.tolist(), factors.tolist(), strict=True)
