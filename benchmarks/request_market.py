@@ -2,6 +2,7 @@
 
 import heapq
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -91,6 +92,8 @@ class Exchange:
     budget_share: float = 1 / 8
     """Of the price of everything."""
     open_hours: int = 24
+    build: Callable | None = None
+    """What to call in place of `Campaign` or `Publisher`."""
 
     def __post_init__(self):
         self.rng = rng = np.random.default_rng(self.seed)
@@ -133,7 +136,7 @@ class Exchange:
         rng, clock = self.rng, self.clock
         budget = self.budget_share * self._outcomes("second-price", pay_per)[1][:, -1].sum()
         settings = {"rule": rule, "pay_per": pay_per, "objective": objective, "clock": clock, "seed": self.seed}
-        campaign = Campaign(budget, DAY, **{"max_bid": 20.0} | settings | options)
+        campaign = (self.build or Campaign)(budget, DAY, **{"max_bid": 20.0} | settings | options)
         spend, earned = np.zeros(self.days), 0.0
         for day, keyword in self.arrivals():
             rate = min(self.rates[keyword] * self.factors[int(rng.random() * len(self.factors))], 1.0)
@@ -180,7 +183,9 @@ class Exchange:
         best = sum(best_within(revenue[at::products], units[at::products], stock[at]) for at in range(products))
 
         settings = {"max_price": 50.0, "clock": self.clock, "seed": self.seed}
-        publisher = Publisher({f"p{at}": units for at, units in enumerate(stock)}, DAY, **settings | options)
+        publisher = (self.build or Publisher)(
+            {f"p{at}": units for at, units in enumerate(stock)}, DAY, **settings | options
+        )
         sold, earned = np.zeros((self.days, products)), 0.0
         for day, channel in self.arrivals():
             floor = publisher.floor(self.names[channel], f"p{channel % products}")

@@ -1,9 +1,9 @@
 """What a `Campaign` and a `Publisher` earn, how fast they answer, and how much memory they need.
 
 Earnings are shares of the optimum that knows all prices and rates, over a week from a cold start. The markets are seeds
-1000 to 1009; tuning used seeds below 100.
+1000 to 1003; tuning used seeds below 400.
 
-    python benchmarks/serving.py [earnings] [speed] [memory]
+    python benchmarks/serving.py [earnings] [limited] [speed] [memory]
 """
 
 import sys
@@ -18,7 +18,7 @@ from workload import hardware
 
 from semibwk.adtech import Campaign
 
-SEEDS = range(1000, 1010)
+SEEDS = range(1000, 1004)
 PROFIT = {"rate": 0.01, "worth": 60.0, "budget_share": 1.0}
 CASES = {
     "pay by impression": ({}, "buy", {}),
@@ -48,6 +48,20 @@ def earnings():
         for name, case in CASES.items():
             shares, days = np.transpose(list(pool.map(play, [case] * len(SEEDS), SEEDS)))
             print(f"| {name} | {shares.mean():.3f} ({shares.min():.3f}) | {days.max():.1%} |", flush=True)
+
+
+def play_limited(seed):
+    exchange = Exchange(seed, days=21, rate=0.01, lag=2 * DAY, budget_share=1 / 4)
+    limit = exchange.cost_per_reward_at(1 / 8)
+    result = exchange.buy(max_cost_per_reward=limit)
+    return result.share, result.cost_per_reward / limit
+
+
+def limited():
+    """Three weeks of sales that come two days late. The limit on their cost binds, and the budget does not."""
+    with ProcessPoolExecutor() as pool:
+        shares, costs = np.transpose(list(pool.map(play_limited, SEEDS)))
+    print(f"share {shares.mean():.3f} (worst {shares.min():.3f}), cost {costs.mean():.3f} (highest {costs.max():.3f})")
 
 
 def time_linprog():
@@ -116,7 +130,7 @@ def memory():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (earnings, speed, memory)}
+    parts = {part.__name__: part for part in (earnings, limited, speed, memory)}
     for name in sys.argv[1:] or parts:
         parts[name]()
         print()

@@ -1,32 +1,30 @@
 """A bidder as a web service: it answers OpenRTB 2.x bid requests, and takes win, loss, click and conversion URLs.
 
     pip install fastapi uvicorn
-    uvicorn --factory openrtb_service:from_environment --app-dir examples
+    export BIDDER_SECRET=$(openssl rand -hex 32)  # Keep it: notices for earlier bids need the same one.
+    uvicorn --factory openrtb_service:from_environment --app-dir examples --workers 4
+
+All workers share one budget, through the SQLite file or the redis:// URL in BIDDER_STORE.
 
 OpenRTB gives every price per thousand impressions (CPM), and `Campaign` counts single ones.
 """
 
-import asyncio
 import contextlib
 import hmac
 import html
 import os
-import secrets
 from collections.abc import AsyncIterator
-from pathlib import Path
 from typing import Annotated
 
 from fastapi import Depends, FastAPI, HTTPException, Request, Response
 from fastapi.responses import JSONResponse, RedirectResponse
 from pydantic import BaseModel
 
-from semibwk import FeedbackError
+from semibwk import FeedbackError, StoreError
 from semibwk.adtech import Campaign
 
 CPM = 1000
 LANDING_PAGE = "https://shop.example/shoes"
-SAVE_EVERY = 60
-"""Seconds. A crash loses what happened since the last save."""
 
 
 class Impression(BaseModel):
@@ -55,19 +53,11 @@ class BidRequest(BaseModel):
     test: int = 0
 
 
-def create_app(campaign: Campaign, state: Path, secret: bytes) -> FastAPI:
-    async def keep_saving() -> None:
-        while True:
-            await asyncio.sleep(SAVE_EVERY)
-            await asyncio.to_thread(campaign.save, state)
-
+def create_app(campaign: Campaign, secret: bytes) -> FastAPI:
     @contextlib.asynccontextmanager
     async def lifespan(_: FastAPI) -> AsyncIterator[None]:
-        saver = asyncio.create_task(keep_saving())
-        yield
-        saver.cancel()
-        campaign.close()
-        campaign.save(state)
+        with campaign:
+            yield
 
     app = FastAPI(lifespan=lifespan)
 
@@ -86,6 +76,10 @@ def create_app(campaign: Campaign, state: Path, secret: bytes) -> FastAPI:
     @app.exception_handler(FeedbackError)
     async def refuse(_: Request, error: FeedbackError) -> Response:
         return JSONResponse({"detail": str(error)}, 400)
+
+    @app.exception_handler(StoreError)
+    async def ask_again(_: Request, error: StoreError) -> Response:
+        return JSONResponse({"detail": "try again"}, 503, headers={"Retry-After": "1"})
 
     @app.post("/bid")
     async def bid(auction: BidRequest, request: Request) -> Response:
@@ -112,21 +106,23 @@ def create_app(campaign: Campaign, state: Path, secret: bytes) -> FastAPI:
             return Response(status_code=204)
         return JSONResponse({"id": auction.id, "cur": "USD", "seatbid": [{"bid": bids}]})
 
+    # A notice waits for the store, so these are no coroutines: FastAPI runs them in threads, beside the bids.
     @app.get("/win/{token}", status_code=204)
-    async def win(id: BidId, price: float) -> None:
+    def win(id: BidId, price: float) -> None:
         campaign.won(id, price / CPM)
 
     @app.get("/loss/{token}", status_code=204)
-    async def loss(id: BidId) -> None:
+    def loss(id: BidId) -> None:
         campaign.lost(id)
 
     @app.get("/click/{token}")
-    async def click(id: BidId, token: str) -> Response:
-        campaign.clicked(id)
+    def click(id: BidId, token: str) -> Response:
+        with contextlib.suppress(StoreError):  # The visitor must get to the shop. The campaign sends it again itself.
+            campaign.clicked(id)
         return RedirectResponse(f"{LANDING_PAGE}?ad={token}")  # The shop calls /conversion with it after a sale.
 
     @app.get("/conversion/{token}", status_code=204)
-    async def conversion(id: BidId, order: str, value: float = 1.0) -> None:
+    def conversion(id: BidId, order: str, value: float = 1.0) -> None:
         campaign.reward(id, value, event=order)
 
     @app.get("/status")
@@ -138,15 +134,11 @@ def create_app(campaign: Campaign, state: Path, secret: bytes) -> FastAPI:
 
 
 def from_environment() -> FastAPI:
-    """Go on with the campaign in the file BIDDER_STATE, or begin one with BIDDER_BUDGET dollars a day."""
-    state = Path(os.environ.get("BIDDER_STATE", "campaign.state"))
-    key = state.with_suffix(".key")
-    if not key.exists():
-        key.touch(mode=0o600)
-        key.write_bytes(secrets.token_bytes(32))
-    if state.exists():
-        campaign = Campaign.load(state)
-    else:
-        budget = float(os.environ.get("BIDDER_BUDGET", "100"))
-        campaign = Campaign(budget, period="day", timezone="UTC", max_bid=20 / CPM)
-    return create_app(campaign, state, key.read_bytes())
+    """Each worker calls this, and joins the campaign of BIDDER_BUDGET dollars a day. The first one begins it."""
+    secret = os.environ.get("BIDDER_SECRET")
+    if not secret:
+        raise SystemExit("set BIDDER_SECRET to a long random text, the same for all workers")
+    budget = float(os.environ.get("BIDDER_BUDGET", "100"))
+    store = os.environ.get("BIDDER_STORE", "campaigns.sqlite")
+    campaign = Campaign(budget, period="day", timezone="UTC", max_bid=20 / CPM, store=store, name="shoes")
+    return create_app(campaign, secret.encode())

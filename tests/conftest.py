@@ -1,9 +1,11 @@
 import json
 import os
+import shutil
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
+from fleet import RedisServer
 from hypothesis import HealthCheck, settings
 
 from semibwk import _registry
@@ -41,3 +43,16 @@ def data_dir():
     if not os.environ.get("SEMIBWK_DATA_DIR"):
         pytest.skip("SEMIBWK_DATA_DIR does not name the folder of real auction logs")
     return Path(os.environ["SEMIBWK_DATA_DIR"])
+
+
+@pytest.fixture
+def redis_server(tmp_path):
+    if shutil.which("redis-server") is None:
+        pytest.skip("redis-server is not installed")
+    with RedisServer(tmp_path) as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "redis"])
+def store(request, tmp_path):
+    return tmp_path / "store.sqlite" if request.param == "sqlite" else request.getfixturevalue("redis_server").url

@@ -1,5 +1,6 @@
 """The books, clocks and limits of a `Campaign` and a `Publisher`, on cases worked out by hand."""
 
+import gzip
 import json
 import math
 import threading
@@ -408,7 +409,8 @@ def test_a_learner_of_your_own_is_passed_again(clock, tmp_path):
 def test_states_of_format_2_still_load(name):
     expected = json.loads((FIXTURES / "expected.json").read_text())[name]
     clock = Clock(expected["now"])
-    trader = (Publisher if name == "publisher" else Campaign).load(FIXTURES / f"{name}.state", clock=clock)
+    state = gzip.decompress((FIXTURES / f"{name}.state.gz").read_bytes())
+    trader = (Publisher if name == "publisher" else Campaign).load(state, clock=clock)
     assert [trader.spent, trader.reserved, trader.total_spent] == expected["books"]
     assert [list(row) for row in trader.explain().keywords.values()] == expected["rows"]
     (trader.sold if name == "publisher" else trader.won)(expected["won"], 0.01)

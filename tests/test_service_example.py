@@ -1,4 +1,4 @@
-"""The example service, as a process of its own on loopback, against a generated exchange."""
+"""The example service, with four workers on loopback, against a generated exchange."""
 
 import contextlib
 import os
@@ -6,27 +6,49 @@ import re
 import socket
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import httpx
 import numpy as np
 import pytest
 
-from semibwk.adtech import Campaign
+from semibwk import StoreError
+from semibwk.adtech import status
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="the server is handed its socket")
 
 
+def has_four_workers(store):
+    with contextlib.suppress(StoreError):
+        return [one.workers for one in status(store).values()] == [4]
+    return False
+
+
 @contextlib.contextmanager
-def serving(listener, state):
+def serving(listener, store):
     command = [sys.executable, "-m", "uvicorn", "--factory", "openrtb_service:from_environment", "--no-access-log"]
-    options = ["--app-dir", EXAMPLES, "--fd", str(listener.fileno())]
-    settings = os.environ | {"BIDDER_STATE": str(state), "BIDDER_BUDGET": "5000"}
+    options = [
+        "--app-dir",
+        EXAMPLES,
+        "--workers",
+        "4",
+        "--timeout-worker-healthcheck",
+        "60",
+        "--fd",
+        str(listener.fileno()),
+    ]
+    settings = os.environ | {"BIDDER_STORE": str(store), "BIDDER_SECRET": "for a test", "BIDDER_BUDGET": "5000"}
     with subprocess.Popen([*command, *options], pass_fds=[listener.fileno()], env=settings) as server:
         address = f"http://127.0.0.1:{listener.getsockname()[1]}"
         try:
-            with httpx.Client(base_url=address, timeout=120, trust_env=False) as client:
+            closing = {"Connection": "close"}  # So that each request may reach another worker.
+            with httpx.Client(base_url=address, timeout=120, trust_env=False, headers=closing) as client:
+                deadline = time.monotonic() + 120
+                while not has_four_workers(store):
+                    assert time.monotonic() < deadline and server.poll() is None
+                    time.sleep(0.2)
                 yield client
         finally:
             server.terminate()
@@ -48,12 +70,12 @@ def auction(client, number, rival):
     return None
 
 
-def test_every_win_is_booked_once_across_a_restart(tmp_path):
-    rng, state = np.random.default_rng(0), tmp_path / "campaign.state"
+def test_every_win_is_booked_once_across_a_restart(store):
+    rng = np.random.default_rng(0)
     billed, sales, notices = 0.0, 0, []
     with socket.create_server(("127.0.0.1", 0)) as listener:
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        with serving(listener, state) as client:
+        with serving(listener, store) as client:
             for number in range(300):
                 price = round(rng.lognormal(1.5, 1), 4)
                 if bid := auction(client, number, price):
@@ -66,7 +88,7 @@ def test_every_win_is_booked_once_across_a_restart(tmp_path):
             rng.shuffle(notices)
             assert {client.get(url).status_code for url in notices[::2]} == {204}
 
-        with serving(listener, state) as client:
+        with serving(listener, store) as client:
             assert {client.get(url).status_code for url in notices} == {204}
             win = next(url for url in notices if "/win/" in url).partition("?")[0]
             assert client.get(f"{win}0?price=1").status_code == 404
@@ -74,6 +96,6 @@ def test_every_win_is_booked_once_across_a_restart(tmp_path):
             assert client.post("/bid", json={"id": "no impressions"}).status_code == 422
             assert "site0.example" in client.get("/status").json()["table"]
 
-    campaign = Campaign.load(state)
-    assert sales > 5 and campaign.total_spent == pytest.approx(billed, rel=1e-12)
-    assert sum(row.reward for row in campaign.explain().keywords.values()) == 40 * sales
+    campaign = status(store)["shoes"]
+    assert sales > 5 and campaign.total_spent["money"] == pytest.approx(billed, rel=1e-12)
+    assert sum(row.reward for row in campaign.overview.keywords.values()) == 40 * sales

@@ -13,6 +13,7 @@ from semibwk._errors import (
     SemiBwKError,
     SemiBwKWarning,
     StateError,
+    StoreError,
 )
 from semibwk._estimation import EstimatingLearner, Estimator, Outlook
 from semibwk._explain import Explanation
@@ -33,5 +34,6 @@ __all__ = [
     "Feedback", "FeedbackError", "Floats", "Forecast", "InfeasibleError", "Ints", "Ladders", "Learner", "Limits",
     "Market", "Matrix", "Mixture", "Nesting", "Outlook", "Overlap", "Plugin", "PluginError", "Polytope", "Problem",
     "Rounding", "SemiBwKError", "SemiBwKWarning", "Setting", "Situation", "Solution", "Solver", "State", "StateError",
-    "hookimpl", "kernel", "learner", "load_plugin", "plugin", "plugins", "polytope", "rounding", "solver",
+    "StoreError", "hookimpl", "kernel", "learner", "load_plugin", "plugin", "plugins", "polytope", "rounding",
+    "solver",
 ]  # fmt: skip

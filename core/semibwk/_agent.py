@@ -468,15 +468,23 @@ class Agent:
         """
         # Saves queue up, so an older state never replaces a newer one. Decisions wait only for the snapshot.
         with self._saving:
-            fixed = encode({"atoms": list(self.problem.atoms), "problem": describe_problem(self.problem)})
-            with self._lock:
-                snapshot = self._snapshot()
-            _statefile.write(path, fixed | snapshot)
+            _statefile.write(path, self.to_bytes())
+
+    def to_bytes(self) -> bytes:
+        """Return what `save` would write, for keeping elsewhere than in a file.
+
+        Raises:
+            StateError: The learner or `metadata` is not plain data.
+        """
+        fixed = encode({"atoms": list(self.problem.atoms), "problem": describe_problem(self.problem)})
+        with self._lock:
+            snapshot = self._snapshot()
+        return _statefile.pack(fixed | snapshot)
 
     @classmethod
     def load(
         cls,
-        path: str | os.PathLike[str],
+        path: str | os.PathLike[str] | bytes,
         *,
         polytope: Polytope | None = None,
         learner: Learner | None = None,
@@ -486,7 +494,7 @@ class Agent:
         """Restore a saved agent. Pass again, newly built, any part that a name and plain data cannot describe.
 
         Args:
-            path: A file that `save` wrote, in this release or an earlier one.
+            path: A file that `save` wrote, or what `to_bytes` returned, in this release or an earlier one.
             polytope: Needed where it holds a function, or was not built by name.
             learner: Needed where it was not built by name. It gets the saved state.
             solver: The same, but one of another class than was saved starts cold.
@@ -498,13 +506,14 @@ class Agent:
         Raises:
             StateError: The file is missing, damaged, foreign or newer, or needs a part that was not passed.
         """
-        state = _statefile.read(path)
+        source = _statefile.name_of(path)
+        state = _statefile.unpack(path if isinstance(path, bytes) else _statefile.read(path), source)
         try:
             return cls._from_state(state, polytope, learner, solver, rounding)
         except SemiBwKError as error:
-            raise StateError(f"cannot load {path}: {error}") from error
+            raise StateError(f"cannot load {source}: {error}") from error
         except (KeyError, TypeError, ValueError, IndexError) as error:
-            raise StateError(f"{path} is damaged ({error!r}): restore it from a copy") from error
+            raise StateError(f"{source} is damaged ({error!r}): restore it from a copy") from error
 
     def _snapshot(self) -> State:
         state = {

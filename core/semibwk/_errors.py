@@ -21,6 +21,10 @@ class StateError(SemiBwKError):
     """An agent could not be saved or loaded."""
 
 
+class StoreError(StateError):
+    """A shared store is locked, full, out of reach or damaged. A notice that raised this should be sent again."""
+
+
 class PluginError(SemiBwKError):
     """A plugin raised, gave a wrong answer, or shares its name with another."""
 

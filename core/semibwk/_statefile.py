@@ -23,16 +23,24 @@ def _checked(path: object) -> str:
     return os.fsdecode(path)
 
 
-def write(path: str | os.PathLike[str], encoded: State) -> None:
-    """Replace the file in one step, and return once the disk has it."""
+def name_of(source: str | os.PathLike[str] | bytes) -> str:
+    """What to call a state in a message."""
+    return "the state" if isinstance(source, bytes) else str(source)
+
+
+def pack(encoded: State) -> bytes:
     body = json.dumps(encoded, separators=(",", ":")).encode("ascii")
-    head = b"%s %d %s\n" % (_MAGIC, FORMAT, hashlib.sha256(body).hexdigest().encode())
+    return b"%s %d %s\n%s" % (_MAGIC, FORMAT, hashlib.sha256(body).hexdigest().encode(), body)
+
+
+def write(path: str | os.PathLike[str], data: bytes) -> None:
+    """Replace the file in one step, and return once the disk has it."""
     target = Path(os.path.realpath(_checked(path)))
     try:
         handle, scratch = tempfile.mkstemp(dir=target.parent, prefix=f".{target.name}.", suffix=".tmp")
         try:
             with os.fdopen(handle, "wb") as file:
-                file.write(head + body)
+                file.write(data)
                 file.flush()
                 os.fsync(file.fileno())
             with contextlib.suppress(FileNotFoundError):
@@ -51,16 +59,22 @@ def write(path: str | os.PathLike[str], encoded: State) -> None:
         raise StateError(f"cannot save to {path}: {error.strerror}") from error
 
 
-def read(path: str | os.PathLike[str]) -> State:
-    """Return the decoded contents of a whole file of a known format, in the present format."""
+def read(path: str | os.PathLike[str]) -> bytes:
+    """Of a foreign file, which may be huge, only the beginning is returned."""
     try:
         with open(_checked(path), "rb") as file:
-            head = file.readline(200).split()
-            if not head or head[0] != _MAGIC:
-                raise StateError(f"{path} is not a saved semibwk agent: pass a file that Agent.save wrote")
-            body = file.read()
+            beginning = file.read(len(_MAGIC))
+            return beginning + file.read() if beginning == _MAGIC else beginning
     except OSError as error:
         raise StateError(f"cannot load {path}: {error.strerror}") from error
+
+
+def unpack(data: bytes, path: str) -> State:
+    """Return the decoded contents of a whole file of a known format, in the present format. `path` is for messages."""
+    first_line, _, body = data.partition(b"\n")
+    head = first_line[:200].split()
+    if not head or head[0] != _MAGIC:
+        raise StateError(f"{path} is not a saved semibwk agent: pass a file that Agent.save wrote")
     version = int(head[1]) if len(head) > 1 and head[1].isdigit() else 0
     if version > FORMAT:
         raise StateError(f"{path} has format {version}, newer than {FORMAT}: upgrade semibwk to load it")

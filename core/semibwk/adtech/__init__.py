@@ -10,6 +10,10 @@ from semibwk.adtech._live.explanation import Overview, Row
 from semibwk.adtech._offer import Offer
 from semibwk.adtech._publisher import Floor, Publisher
 from semibwk.adtech._seller import Seller
+from semibwk.adtech._status import Status, status
 from semibwk.adtech._wins import Win
 
-__all__ = ["Campaign", "Bid", "Bids", "Publisher", "Floor", "Overview", "Row", "Bidder", "Win", "Seller", "Offer"]  # noqa: RUF022 (the order of the reference)
+__all__ = [  # noqa: RUF022 (the order of the reference)
+    "Campaign", "Bid", "Bids", "Publisher", "Floor", "Overview", "Row", "status", "Status", "Bidder", "Win", "Seller",
+    "Offer",
+]  # fmt: skip

@@ -1,6 +1,7 @@
 """A buyer who bids on one request at a time."""
 
 import math
+import os
 import time
 from collections.abc import Iterable
 from datetime import datetime, timedelta, tzinfo
@@ -11,16 +12,18 @@ from numpy.typing import ArrayLike
 
 from semibwk import _checks
 from semibwk._checks import LARGEST
-from semibwk._errors import FeedbackError, SemiBwKError, unknown, warn
+from semibwk._errors import FeedbackError, SemiBwKError, unknown
 from semibwk._guard import read_mode
 from semibwk._interfaces import Floats, Ints
 from semibwk.adtech._live import arguments
 from semibwk.adtech._live.recipes import LearnerSource
-from semibwk.adtech._live.service import Clock, Id, Service, read_clock
 from semibwk.adtech._live.strategist import Parts
 from semibwk.adtech._live.terms import Terms
 from semibwk.adtech._live.timeline import Schedule
 from semibwk.adtech._live.traders import CampaignBidder
+from semibwk.adtech._live.worker import Clock, read_clock
+from semibwk.adtech._service import Id, Service
+from semibwk.adtech._shared.setup import Sharing
 
 _NEEDS_A_VALUE = "under reward_is_value a win earns its value: give one with each bid"
 
@@ -75,6 +78,11 @@ class Campaign(Service):
             what it will very probably cost, so the budget is seldom overspent, and by at most 2%, as long as wins and
             clicks do not suddenly become several times as frequent. False: nothing.
             The default is True, and "likely" when paying by click.
+        store: The path of a SQLite file, or a `redis://` URL. All workers with the same store and name are one
+            campaign, which survives a crash. Its notices can then raise `StoreError`: send those again.
+        name: Tells the campaigns in one store apart.
+        account: Campaigns in one store that give the same name here also share `account_budget`.
+        account_budget: The most that they spend together in each period.
         traffic: Weights for equal parts of the period, if you know them. They make the first period better.
         timeout: Seconds or a timedelta, after which silence is a loss. A later notice is still booked.
         clock: Returns seconds. With a clock of your own, plans are made within `bid`, so that a simulation can be
@@ -85,7 +93,8 @@ class Campaign(Service):
         rounding: A name.
 
     Raises:
-        SemiBwKError: An argument is unknown or out of range.
+        SemiBwKError: An argument is unknown or out of range, or contradicts the store.
+        StoreError: The store cannot be opened.
 
     Example:
         >>> campaign = Campaign(budget=500.0, period=86_400, max_bid=5.0, seed=0)
@@ -114,6 +123,10 @@ class Campaign(Service):
         max_cost_per_reward: float | None = None,
         reward_is_value: bool = False,
         guard: bool | Literal["likely"] | None = None,
+        store: str | os.PathLike[str] | None = None,
+        name: str = "default",
+        account: str | None = None,
+        account_budget: float | None = None,
         traffic: Iterable[float] | None = None,
         timeout: float | timedelta = 60.0,
         clock: Clock = time.time,
@@ -148,7 +161,8 @@ class Campaign(Service):
             max_cost_per_reward=max_cost_per_reward,
         )
         schedule = Schedule.read(read_clock(clock), period, timezone, ends)
-        self._start(terms, schedule, clock, Parts.read(learner, solver, rounding), seed)
+        sharing = Sharing.read(store, name, ends, account, account_budget)
+        self._start(terms, schedule, clock, Parts.read(learner, solver, rounding), seed, sharing)
 
     @property
     def spent(self) -> float:
@@ -157,7 +171,7 @@ class Campaign(Service):
 
     @property
     def remaining(self) -> float:
-        """The period's budget less `spent`, or what is left of `total_budget` if that is less."""
+        """The period's budget less `spent`, or what is left of `total_budget` or of the account's if that is less."""
         return float(self._remaining()[0])
 
     @property
@@ -188,7 +202,7 @@ class Campaign(Service):
                 raise SemiBwKError(_NEEDS_A_VALUE)
         elif not (type(value) is float and 0.0 <= value < LARGEST):
             value = _checks.amount(value, "value")
-        return tuple.__new__(Bid, self._quote(keyword, value))  # This is twice as fast as Bid(...).
+        return tuple.__new__(Bid, self._worker.quote(keyword, value))  # This is twice as fast as Bid(...).
 
     def bid_many(self, keywords: Iterable[str], values: ArrayLike | None = None) -> Bids:
         """Answer several requests at once, which is far faster for each.
@@ -207,9 +221,7 @@ class Campaign(Service):
         if values is None and self._terms.reward_is_value:
             raise SemiBwKError(_NEEDS_A_VALUE)
         checked = None if values is None else arguments.amounts(values, len(listed), "value", SemiBwKError)
-        self._plan_if_due()
-        with self._lock:
-            return Bids(*self._desk.quote_many(listed, checked))
+        return Bids(*self._worker.quote_many(listed, checked))
 
     def won(self, id: Id, price: float) -> None:
         """Report a win. It is booked once, however often and however late it is reported.
@@ -221,7 +233,7 @@ class Campaign(Service):
         Raises:
             FeedbackError: The id is unknown, or the price is negative or no number. Nothing has changed.
         """
-        self._won([id], [_checks.amount(price, "the price", error=FeedbackError)])
+        self._tell(["won", [arguments.id(id)], [_checks.amount(price, "the price", error=FeedbackError)]])
 
     def won_many(self, ids: Iterable[Id], prices: ArrayLike) -> None:
         """Report several wins, with their `ids` and `prices`.
@@ -230,7 +242,7 @@ class Campaign(Service):
             FeedbackError: As for `won`, or the lengths differ. None of them was booked.
         """
         listed = arguments.ids(ids)
-        self._won(listed, arguments.amounts(prices, len(listed), "price", FeedbackError).tolist())
+        self._tell(["won", listed, arguments.amounts(prices, len(listed), "price", FeedbackError).tolist()])
 
     def lost(self, id: Id, price: float | None = None) -> None:
         """Report a loss, which frees its reservation before the timeout. It does not undo a win.
@@ -242,7 +254,8 @@ class Campaign(Service):
         Raises:
             FeedbackError: The id is unknown, or the price is negative or no number. Nothing has changed.
         """
-        self._lost([id], [math.nan if price is None else _checks.amount(price, "the price", error=FeedbackError)])
+        told = math.nan if price is None else _checks.amount(price, "the price", error=FeedbackError)
+        self._tell(["lost", [arguments.id(id)], [told]])
 
     def lost_many(self, ids: Iterable[Id], prices: ArrayLike | None = None) -> None:
         """Report several losses, with their `ids` and, if you are told, their `prices`.
@@ -252,9 +265,9 @@ class Campaign(Service):
         """
         listed = arguments.ids(ids)
         if prices is None:
-            self._lost(listed, [math.nan] * len(listed))
+            self._tell(["lost", listed, [math.nan] * len(listed)])
         else:
-            self._lost(listed, arguments.amounts(prices, len(listed), "price", FeedbackError).tolist())
+            self._tell(["lost", listed, arguments.amounts(prices, len(listed), "price", FeedbackError).tolist()])
 
     def clicked(self, id: Id) -> None:
         """Report a click on the bid `id`. When paying by click, this books its price, once.
@@ -265,11 +278,7 @@ class Campaign(Service):
         Raises:
             FeedbackError: The id is unknown.
         """
-        with self._lock:
-            checked = self._read_id(id)
-            self._advance()
-            message = self._desk.clicked(checked)
-        warn(message)
+        self._tell(["clicked", [arguments.id(id)]])
 
     def reward(self, id: Id, amount: float = 1.0, *, event: str | int | None = None) -> None:
         """Report what a win has earned, minutes or weeks later. Each call adds to the earlier ones.
@@ -287,7 +296,4 @@ class Campaign(Service):
         earned = _checks.amount(amount, "the reward", signed=True, error=FeedbackError)
         if not isinstance(event, str | int | np.integer | None):
             raise FeedbackError(f"event must be a string or a whole number, not {event!r}")
-        with self._lock:
-            checked = self._read_id(id)
-            self._advance()
-            self._desk.notices.rewarded(checked, earned, None if event is None else str(event), self._desk.timeline.now)
+        self._tell(["rewarded", [arguments.id(id)], earned, None if event is None else str(event)])

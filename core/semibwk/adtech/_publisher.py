@@ -1,6 +1,7 @@
 """A seller who sets a floor price for one request at a time."""
 
 import math
+import os
 import time
 from collections.abc import Iterable, Mapping
 from datetime import datetime, timedelta, tzinfo
@@ -14,11 +15,13 @@ from semibwk._guard import read_mode
 from semibwk._interfaces import Floats
 from semibwk.adtech._live import arguments
 from semibwk.adtech._live.recipes import LearnerSource
-from semibwk.adtech._live.service import Clock, Id, Service, read_clock
 from semibwk.adtech._live.strategist import Parts
 from semibwk.adtech._live.terms import Terms
 from semibwk.adtech._live.timeline import Schedule
 from semibwk.adtech._live.traders import PublisherSeller
+from semibwk.adtech._live.worker import Clock, read_clock
+from semibwk.adtech._service import Id, Service
+from semibwk.adtech._shared.setup import Sharing
 
 _MOST_PRODUCTS = 1000
 
@@ -52,6 +55,8 @@ class Publisher(Service):
             guarantee: what is missed carries forward.
         ends: When selling stops.
         guard: Under True, an open floor reserves one unit until its notice comes, so no stock is ever oversold.
+        store: A SQLite path or a `redis://` URL, which several workers share.
+        name: Tells the publishers and campaigns in one store apart.
         traffic: Weights for equal parts of the period.
         timeout: After so many seconds, silence means that nothing was sold.
         clock: Returns seconds.
@@ -61,7 +66,8 @@ class Publisher(Service):
         rounding: A name.
 
     Raises:
-        SemiBwKError: An argument is unknown or out of range.
+        SemiBwKError: An argument is unknown or out of range, or contradicts the store.
+        StoreError: The store cannot be opened.
 
     Example:
         >>> publisher = Publisher(stock={"banner": 900}, period=86_400, max_price=10.0, seed=0)
@@ -84,6 +90,8 @@ class Publisher(Service):
         guaranteed: Mapping[str, float] | None = None,
         ends: datetime | timedelta | float | None = None,
         guard: bool | Literal["likely"] = True,
+        store: str | os.PathLike[str] | None = None,
+        name: str = "default",
         traffic: Iterable[float] | None = None,
         timeout: float | timedelta = 60.0,
         clock: Clock = time.time,
@@ -116,7 +124,8 @@ class Publisher(Service):
             guaranteed=promised,
         )
         schedule = Schedule.read(read_clock(clock), period, timezone, ends)
-        self._start(terms, schedule, clock, Parts.read(learner, solver, rounding), seed)
+        sharing = Sharing.read(store, name, ends)
+        self._start(terms, schedule, clock, Parts.read(learner, solver, rounding), seed, sharing)
 
     @property
     def spent(self) -> dict[str, float]:
@@ -155,7 +164,7 @@ class Publisher(Service):
             if len(self._terms.resources) > 1:
                 raise SemiBwKError("there are several products: say which one this request is for")
             product = self._terms.resources[0]
-        return Floor(*self._quote((channel, product), None))
+        return Floor(*self._worker.quote((channel, product), None))
 
     def sold(self, id: Id, price: float) -> None:
         """Report that the floor `id` sold its unit for this `price`. It is booked once, however often or late.
@@ -163,7 +172,7 @@ class Publisher(Service):
         Raises:
             FeedbackError: The id is unknown, or the price is negative or no number. Nothing has changed.
         """
-        self._won([id], [_checks.amount(price, "the price", error=FeedbackError)])
+        self._tell(["won", [arguments.id(id)], [_checks.amount(price, "the price", error=FeedbackError)]])
 
     def unsold(self, id: Id) -> None:
         """Report that the floor `id` sold nothing, which frees its unit before the timeout. It does not undo a sale.
@@ -171,7 +180,7 @@ class Publisher(Service):
         Raises:
             FeedbackError: The id is unknown.
         """
-        self._lost([id], [math.nan])
+        self._tell(["lost", [arguments.id(id)], [math.nan]])
 
     def _by_product(self, amounts: Floats) -> dict[str, float]:
         return dict(zip(self._terms.resources, amounts.tolist(), strict=True))

@@ -5,7 +5,7 @@ import os
 from collections.abc import Iterable
 from typing import Any, ClassVar, Self
 
-from semibwk import _registry
+from semibwk import _registry, _statefile
 from semibwk._agent import Agent
 from semibwk._errors import SemiBwKError, StateError, unknown
 from semibwk._interfaces import Polytope, State
@@ -103,8 +103,12 @@ class Trader:
         """
         self.agent.save(path)
 
+    def to_bytes(self) -> bytes:
+        """Return what `save` would write. `load` takes it in place of a path."""
+        return self.agent.to_bytes()
+
     @classmethod
-    def load(cls, path: str | os.PathLike[str], **parts: Any) -> Self:
+    def load(cls, path: str | os.PathLike[str] | bytes, **parts: Any) -> Self:
         """Return what `save` wrote to `path`. `parts` are those of `Agent.load`.
 
         Raises:
@@ -112,7 +116,8 @@ class Trader:
         """
         agent = Agent.load(path, **parts)
         if agent.metadata.get(_KEY, {}).get("class") != cls._class_name:
-            raise StateError(f"{path} was not saved by a {cls._class_name}: load it with the class that saved it")
+            source = _statefile.name_of(path)
+            raise StateError(f"{source} was not saved by a {cls._class_name}: load it with the class that saved it")
         trader: Self = cls.__new__(cls)
         trader._wrap(agent)
         return trader

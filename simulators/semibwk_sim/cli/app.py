@@ -1,4 +1,4 @@
-"""The subcommands: one for each scenario plugin, and four of the tool's own."""
+"""The subcommands: one for each scenario plugin, and the tool's own."""
 
 import inspect
 import warnings
@@ -44,6 +44,16 @@ def _scenario(plugin: semibwk.Plugin, files: Sequence[Path]) -> Callable[..., No
     return command
 
 
+def _status(
+    store: Annotated[str, typer.Argument(metavar="STORE", help="A SQLite file, or a redis:// URL.")],
+    name: Annotated[str | None, typer.Option("--name", metavar="NAME", help="Show only this one.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, with all keywords.")] = False,
+) -> None:
+    from semibwk_sim.cli import status
+
+    status.show(store, name, as_json)
+
+
 def build(files: Sequence[Path]) -> typer.Typer:
     app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -57,7 +67,8 @@ def build(files: Sequence[Path]) -> typer.Typer:
     ) -> None:
         pass
 
-    for plugin in semibwk.plugins("scenario"):
+    scenarios = semibwk.plugins("scenario")
+    for plugin in scenarios:
         try:
             if plugin.name in flags.OWN_COMMANDS:
                 raise semibwk.PluginError("its name is that of another command: rename it")
@@ -104,4 +115,6 @@ def build(files: Sequence[Path]) -> typer.Typer:
 
         scaffold.write(name, kind)
 
+    if all(plugin.name != "status" for plugin in scenarios):  # A scenario of this name keeps its command.
+        app.command("status", help="Show the live campaigns and publishers in a store.")(_status)
     return app

@@ -11,7 +11,7 @@ from semibwk_sim import checks
 from semibwk_sim.cli.flags import OWN_COMMANDS
 
 _KINDS = ("learner", "polytope", "solver", "rounding", "scenario")
-_RESERVED = ("auto", *OWN_COMMANDS)
+_RESERVED = ("auto", "status", *OWN_COMMANDS)
 
 
 def write(name: str, kind: str) -> None:

@@ -39,8 +39,18 @@ def _listed(given: object, what: str, error: type[SemiBwKError]) -> list[object]
     return list(given.tolist() if hasattr(given, "tolist") else given)
 
 
-def ids(given: object) -> list[object]:
-    return _listed(given, "ids", FeedbackError)
+def id(given: object) -> int:
+    if type(given) is int:
+        return given
+    if isinstance(given, np.integer):
+        return int(given)
+    if isinstance(given, str) and given.isascii() and given.isdecimal() and len(given) < 20:
+        return int(given)
+    raise FeedbackError(f"an id is a whole number, or that number as text, not {given!r}")
+
+
+def ids(given: object) -> list[int]:
+    return [id(one) for one in _listed(given, "ids", FeedbackError)]
 
 
 def keywords(given: object) -> list[str]:

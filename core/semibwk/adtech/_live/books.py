@@ -11,8 +11,8 @@ import numpy as np
 from semibwk._interfaces import Floats, State
 from semibwk._ledger import Amounts, Ledger
 from semibwk.adtech._live.click_reserve import ClickReserve, Pending
-from semibwk.adtech._live.journal import Journal
 from semibwk.adtech._live.messages import Plan
+from semibwk.adtech._live.series import Register
 from semibwk.adtech._live.terms import Terms
 
 _BRAKE_RATE = 4.0
@@ -45,9 +45,13 @@ class Room(NamedTuple):
 
 
 class Books:
-    def __init__(self, terms: Terms, journal: Journal, now: float) -> None:
+    def __init__(self, terms: Terms, register: Register, period: float, now: float) -> None:
         self._terms = terms
-        self._journal = journal
+        self._register = register
+        self.period = period
+        """The present period, named by its start."""
+        self._ahead: dict[float, list[float]] = {}
+        """What workers whose clocks are ahead have spent in periods that have not begun here."""
         self._period = _ledger(terms.budgets)
         self._life = _ledger(terms.totals)
         self._rows: list[int] = []
@@ -59,11 +63,13 @@ class Books:
         self._allowed = np.full(len(terms.resources), np.inf)
         """What the brake lets the whole life have cost by now."""
 
-    def spend(self, resource: int, amount: float, *, in_period: bool) -> None:
+    def spend(self, resource: int, amount: float, period: float) -> None:
         """Book a cost. It counts against the period of its request, and against the whole life."""
+        if period > self.period:
+            self._ahead.setdefault(period, [0.0] * len(self._terms.resources))[resource] += amount
         self._rows.append(resource)
         self._amounts.append(amount)
-        self._in_period.append(in_period)
+        self._in_period.append(period == self.period)
         if len(self._rows) >= 1000:
             self._post()
 
@@ -75,17 +81,20 @@ class Books:
         self._period.spend(Amounts(rows[in_period], amounts[in_period]), 0)
         self._rows, self._amounts, self._in_period = [], [], []
 
-    def open_period(self) -> None:
+    def open_period(self, period: float) -> None:
         self._post()
+        self.period = period
         self._period = _ledger(self._terms.budgets)
+        if period in self._ahead:
+            self._period.spend(Amounts(np.arange(len(self._terms.resources)), np.array(self._ahead[period])), 0)
+        self._ahead = {start: spent for start, spent in self._ahead.items() if start > period}
 
-    def standing(self, now: float, plan: Plan, *, in_period: bool) -> Standing:
+    def standing(self, now: float, plan: Plan, *, in_period: bool, held: Floats | None = None) -> Standing:
+        """`held` is what to take for in flight, if not just what is known to be."""
         self._post()
         ledger = self._period if in_period else self._life
-        held = np.array(self._journal.held)
-        if not in_period:
-            held += self._journal.held_earlier
-        held = np.maximum(held, 0.0)
+        if held is None:
+            held = self._register.held(self.period if in_period else None)
         clicks, paid_share = Pending(), 1.0
         if plan.clicks is not None:
             clicks, paid_share = self.clicks.pending(now, plan.clicks, in_period=in_period), plan.clicks.mean_rate
@@ -95,12 +104,12 @@ class Books:
         reserved = worst if self._terms.guard is True else np.zeros(len(held))
         if self._terms.guard == "likely":
             in_flight = held * np.clip(_WINS_MAY_RISE * plan.used_share, _FEWEST_WINS, 1.0) * paid_share
-            deviation = np.sqrt(in_flight * self._typical_amount(plan) + clicks.variance)
+            deviation = np.sqrt(in_flight * self.typical_amount(plan) + clicks.variance)
             margin = np.maximum(_SELDOM * deviation, _NEVER * deviation - _TOLERATED * ledger.budgets)
             reserved = np.minimum(in_flight + clicks.mean + margin, worst)
         return Standing(ledger.spent.copy(), ledger.left.copy(), expected, reserved)
 
-    def _typical_amount(self, plan: Plan) -> float:
+    def typical_amount(self, plan: Plan) -> float:
         """The size of one amount in flight, erring on the high side."""
         if self._terms.sells or plan.typical_value is not None:
             return self._terms.dearest
@@ -132,6 +141,7 @@ class Books:
         return {
             "period": self._period.get_state(),
             "life": self._life.get_state(),
+            "periods": [self.period, self._ahead],
             "clicks": self.clicks.get_state(),
             "bucket_filled": self._bucket_filled,
             "allowed": self._allowed.copy(),
@@ -140,6 +150,7 @@ class Books:
     def set_state(self, state: State) -> None:
         self._period.set_state(state["period"])
         self._life.set_state(state["life"])
+        self.period, self._ahead = state["periods"]
         self.clicks.set_state(state["clicks"])
         self._bucket_filled = state["bucket_filled"]
         self._allowed = state["allowed"]

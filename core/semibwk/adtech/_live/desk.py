@@ -11,11 +11,13 @@ import numpy as np
 
 from semibwk._interfaces import Floats, Ints, State
 from semibwk.adtech._live.books import Books, Standing
-from semibwk.adtech._live.journal import NO_BID, REFUSED, SILENT, Journal
-from semibwk.adtech._live.messages import Briefing, ClickModel, Plan, Tally, When
+from semibwk.adtech._live.journal import NO_BID, REFUSED, SILENT, Requests, joined
+from semibwk.adtech._live.loan import Loan
+from semibwk.adtech._live.messages import Briefing, Notice, Plan, Tally, When
 from semibwk.adtech._live.notices import Notices
 from semibwk.adtech._live.offers import OpenOffers
 from semibwk.adtech._live.roster import PAUSED_SLOT, SLOTS, Key, Roster, name_of
+from semibwk.adtech._live.series import Register, Series
 from semibwk.adtech._live.terms import ROUNDS, Terms
 from semibwk.adtech._live.timeline import Schedule, Timeline
 from semibwk.adtech._live.values import SMALLEST_TYPICAL, damping, mean_without_outliers
@@ -34,7 +36,7 @@ _MOST_PASSES = 50
 class Desk:
     plan: Plan
 
-    def __init__(self, terms: Terms, schedule: Schedule, first_serial: int) -> None:
+    def __init__(self, terms: Terms, schedule: Schedule, first_number: int) -> None:
         self._terms = terms
         self._schedule = schedule
         self._sells = terms.sells
@@ -42,10 +44,11 @@ class Desk:
         self.timeline = Timeline.starting(schedule)
         now = self.timeline.now
         self.roster = Roster(terms.resources, sells=terms.sells)
-        self._journal = Journal(first_serial, len(terms.resources), self.roster.resource_of)
-        self._books = Books(terms, self._journal, now)
-        self.notices = Notices(terms, self.roster, self._journal, self._books, now)
-        self._offers = OpenOffers(self._journal)
+        self.register = Register(first_number, self.roster, self.timeline.start, now)
+        self._journal = self.register.own.journal
+        self._books = Books(terms, self.register, self.timeline.start, now)
+        self.notices = Notices(terms, self.roster, self.register, self._books)
+        self._offers = OpenOffers(self.register)
         self.all_paused = False
         self.typical_value: float | None = None
         """A request of this value gets the plan's price, and any other in proportion."""
@@ -57,7 +60,6 @@ class Desk:
         self._guard_refused = False
         """Whether the latest refusal was the guard's, and not the brake's."""
         self._briefed_at = self._last_request = now
-        self._first_unbriefed = first_serial
         self._requests_briefed = 0
         self.round_ends = now
         self.requests_to_go = _FEWEST_REQUESTS
@@ -66,20 +68,40 @@ class Desk:
         """This period's requests that the guard refused."""
         self._while_paused = 0
 
+        # The rest is for a worker that shares a store.
+        self.loan: Loan | None = None
+        self.errand_at = math.inf
+        """When the store is next to be asked."""
+        self.heard_until = math.inf
+        """All notices up to this time are known. Later silence may only mean that the store was out of reach."""
+        self.is_cut_off = False
+        """Whether the store has been out of reach for so long that requests are no longer even noted."""
+
+    def adopt(self, series: Series) -> None:
+        """Note requests in this series from now on."""
+        self.register.own, self._journal = series, series.journal
+        series.journal.open_period(self.timeline.start)
+        series.offers = [(self.plan.offer, series.journal.next_serial)]
+        self.recheck()
+
     @property
     def has_ended(self) -> bool:
         return self.timeline.reading >= self._schedule.ends
 
     @property
     def requests_in_period(self) -> int:
-        return self._journal.next_serial - self._journal.first_of_period
+        return self.register.requests_in(self.timeline.start)
+
+    @property
+    def plan_is_due(self) -> bool:
+        return self.timeline.now >= self.round_ends or self.requests_to_go <= 0
 
     def advance(self, reading: float) -> None:
         """Take a reading of the clock."""
         timeline = self.timeline
         if timeline.advance(reading, self._schedule):
-            self._books.open_period()
-            self._journal.open_period()
+            self._books.open_period(timeline.start)
+            self._journal.open_period(timeline.start)
             self._books.clicks.open_round(timeline.now, timeline.period)
             self.held_back = self._while_paused = 0
             self.round_ends = timeline.now
@@ -92,8 +114,11 @@ class Desk:
         except TypeError:
             slot = None
         if slot is None:
-            slot = self._admit(key)
-        factor = 1.0 if value is None else value / (self.typical_value or self._first_value(value))
+            slot = self.roster.place(key, self._journal.next_serial)
+            self._price_newcomer(slot)
+            if self.loan is not None and not self.roster.is_full:  # The store gives it a slot.
+                self.errand_at = min(self.errand_at, self.loan.next_renewal)
+        factor = 1.0 if value is None else value / (self.typical_value or self.first_value(value))
         price = self._prices[slot] * factor
         if self._sells:
             amount = 1.0 if price < math.inf else 0.0
@@ -105,22 +130,31 @@ class Desk:
         self.requests_to_go -= 1
         now = self._last_request = self.timeline.now
         if amount == 0.0:
-            return self._journal.add(now, slot, 0.0, factor, NO_BID) * SLOTS + slot, price, self._probabilities[slot]
+            return self._no_price(slot, factor, NO_BID), price, self._probabilities[slot]
         resource = self.roster.resource_of[slot]
         if amount > self._room[resource] and not self._make_room(resource, amount, amount):
-            return self._journal.add(now, slot, 0.0, factor, REFUSED) * SLOTS + slot, self._terms.no_price, 1.0
+            return self._no_price(slot, factor, REFUSED), self._terms.no_price, 1.0
         self._room[resource] -= amount
         return self._journal.add(now, slot, amount, factor, SILENT) * SLOTS + slot, price, self._probabilities[slot]
 
+    def _no_price(self, slot: int, factor: float, status: int) -> int:
+        if self.is_cut_off:
+            return self.register.own.first * SLOTS
+        return self._journal.add(self.timeline.now, slot, 0.0, factor, status) * SLOTS + slot
+
     def quote_many(self, keywords: Sequence[str], values: Floats | None) -> tuple[Ints, Floats, Floats]:
         """The same for a buyer's checked keywords. Once one is refused, so are the rest."""
-        in_use = len(self.roster.keys)
-        slots = self.roster.admit_many(keywords)
+        count, in_use = len(keywords), len(self.roster.keys)
+        if self.is_cut_off:
+            return np.full(count, self.register.own.first * SLOTS), np.zeros(count), np.ones(count)
+        slots = self.roster.place_many(keywords, self._journal.next_serial)
         for slot in range(in_use, len(self.roster.keys)):
             self._price_newcomer(slot)
+            if self.loan is not None and not self.roster.is_full:  # The store gives it a slot.
+                self.errand_at = min(self.errand_at, self.loan.next_renewal)
         factors = np.ones(len(slots))
         if values is not None and len(values):
-            factors = values / (self.typical_value or self._first_value(float(values.mean())))
+            factors = values / (self.typical_value or self.first_value(float(values.mean())))
         prices = self._price_array[slots] * factors * damping(factors, self.plan.mean_factor)
         prices = np.minimum(prices, self._highest_price)
         probabilities = self._probability_array[slots]
@@ -128,36 +162,43 @@ class Desk:
         self.requests_to_go -= len(slots)
         now = self._last_request = self.timeline.now
 
-        statuses = np.where(prices > 0, SILENT, NO_BID)
+        statuses = np.where(prices > 0, SILENT, NO_BID).astype(np.uint8)
+        requests = Requests(
+            np.full(count, now), prices, factors, np.full(count, np.nan), slots.astype(np.uint16), statuses
+        )
         done = 0
         for _ in range(_MOST_PASSES):
             so_far = prices[done:].cumsum()
             part = slice(done, done + int(so_far.searchsorted(max(self._room[0], 0.0), side="right")))
             self._room[0] -= float(prices[part].sum())
-            self._journal.add_many(now, slots[part], prices[part], factors[part], statuses[part])
+            self._journal.add_many(requests.part(part))
             done = part.stop
             if done == len(slots) or not self._make_room(0, float(prices[done]), float(prices[done:].sum())):
                 break
         if done < len(slots):
-            refused = np.where(prices[done:] > 0, REFUSED, NO_BID)
+            statuses[done:] = np.where(prices[done:] > 0, REFUSED, NO_BID)
             prices[done:], probabilities[done:] = 0.0, 1.0
-            self._journal.add_many(now, slots[done:], prices[done:], factors[done:], refused)
+            self._journal.add_many(requests.part(slice(done, None)))
             self.held_back += (len(slots) - done - 1) * self._guard_refused
         return ids, prices, probabilities
 
-    def _first_value(self, value: float) -> float:
+    def first_value(self, value: float) -> float:
         if value > 0:
             self.typical_value = max(value, SMALLEST_TYPICAL)
             self.reprice()
         return self.typical_value or 1.0
 
-    def _admit(self, key: Key) -> int:
-        slot = self.roster.admit(key)
-        if len(self._room) <= slot < PAUSED_SLOT:
+    def admit(self, key: Key) -> int:
+        """Return the slot of a keyword that a worker has reported."""
+        slot = self.roster.slot_of.get(key)
+        if slot is None:
+            slot = self.roster.admit(key)
             self._price_newcomer(slot)
         return slot
 
     def _price_newcomer(self, slot: int) -> None:
+        if not self.roster.pools <= slot < PAUSED_SLOT:
+            return
         key, pool = self.roster.keys[slot], self.roster.resource_of[slot]
         is_paused = key is not None and name_of(key) in self.roster.paused
         self.plan.prices[slot] = self._prices[pool]
@@ -173,53 +214,94 @@ class Desk:
         if now < self._retry_at:
             self.held_back += self._guard_refused
             return False
-        self._journal.expire(now - self._terms.timeout)
+        self.expire()
         by_guard, by_brake = self._books.room(now, self.plan)
         if self._terms.guard is False and by_guard[resource] > 0:  # With no guard, a last call may overdraw.
             by_guard[resource] = max(by_guard[resource], whole_call * (1 + 1e-9))
         if by_brake[resource] > 0:  # The brake lets a last request overdraw it.
             by_brake[resource] = max(by_brake[resource], amount)
-        self._room = np.minimum(by_guard, by_brake).tolist()
-        if amount <= self._room[resource]:
+        room = np.minimum(by_guard, by_brake)
+        if self.loan is not None:
+            room = np.minimum(room, self._borrowed(self.loan, resource, min(whole_call, max(room[resource], amount))))
+        self._room = room.tolist()
+        if amount <= room[resource]:
             return True
         self._guard_refused = bool(amount > by_guard[resource])
         self.held_back += self._guard_refused
-        if not self._guard_refused:
+        if not self._guard_refused and amount > by_brake[resource]:
             self.round_ends = min(self.round_ends, self._briefed_at + _BRAKED_ROUND * self._schedule.length / ROUNDS)
         self._retry_at = now + _RETRY * min(self._terms.timeout, self._schedule.length / ROUNDS)
         return False
+
+    def _borrowed(self, loan: Loan, resource: int, wanted: float) -> Floats:
+        room = loan.room(self.loan_left(loan), resource, wanted)
+        if loan.ran_low[resource]:
+            self.errand_at = min(self.errand_at, loan.next_renewal)
+        return room
+
+    def loan_left(self, loan: Loan) -> Floats:
+        own = self.register.own
+        return loan.left(own.used + own.held, self.timeline.now, self.timeline.start)
+
+    @property
+    def typical_amount(self) -> float:
+        """What one request puts in flight, erring on the high side."""
+        return self._books.typical_amount(self.plan)
+
+    def expire(self) -> None:
+        """Release the bids whose timeout is over."""
+        for series in self.register.active:
+            series.journal.expire(min(self.timeline.now, self.heard_until) - self._terms.timeout)
 
     def recheck(self) -> None:
         """Have the next request ask the books."""
         self._room = [0.0] * len(self._room)
         self._retry_at = -math.inf
 
-    def won(self, id: int, price: float) -> str | None:
-        was_covered = self._journal.covers(id // SLOTS, 1.0 if self._sells else price)
-        if was_covered:
+    def take(self, notice: Notice) -> set[str | None]:
+        """Book a checked notice, and return the warnings for the user."""
+        now = self.timeline.now
+        match notice:
+            case ["won", ids, prices]:
+                return {self._won(id, price) for id, price in zip(ids, prices, strict=True)}
+            case ["lost", ids, prices]:
+                self._retry_at = -math.inf
+                for id, price in zip(ids, prices, strict=True):
+                    self.notices.lost(id, price)
+            case ["clicked", [id]]:
+                if self._terms.per_click:
+                    self.recheck()
+                return {self.notices.clicked(self.notices.locate(id), now)}
+            case ["rewarded", [id], amount, event]:
+                self.notices.rewarded(id, amount, event, now)
+            case ["paused", [], names]:
+                self._pause(names)
+            case ["resumed", [], names]:
+                self._resume(names)
+        return set()
+
+    def _won(self, id: int, price: float) -> str | None:
+        request = self.notices.locate(id)
+        journal = request.series.journal
+        is_unreported = request.serial >= journal.next_serial  # Another worker's loan covers it.
+        if is_unreported or journal.covers(request.serial, 1.0 if self._sells else price):
             self._retry_at = -math.inf
         else:
             self.recheck()
-        return self.notices.won(id, price, self.timeline.now, self.plan.clicks, self.typical_value)
+        return self.notices.won(request, price, self.timeline.now, self.plan.clicks, self.typical_value)
 
-    def lost(self, id: int, price: float) -> None:
-        self._retry_at = -math.inf
-        self.notices.lost(id, price)
+    def standing(self, *, in_period: bool, held: Floats | None = None) -> Standing:
+        self.expire()
+        return self._books.standing(self.timeline.now, self.plan, in_period=in_period, held=held)
 
-    def clicked(self, id: int) -> str | None:
-        if self._terms.per_click:
-            self.recheck()
-        return self.notices.clicked(id, self.timeline.now)
-
-    def standing(self, *, in_period: bool) -> Standing:
-        self._journal.expire(self.timeline.now - self._terms.timeout)
-        return self._books.standing(self.timeline.now, self.plan, in_period=in_period)
+    def _unbriefed(self) -> Requests:
+        parts = [one.journal.between(one.first_unbriefed, one.journal.next_serial) for one in self.register.active]
+        return joined([self._journal.between(0, 0), *parts])
 
     def tally(self) -> Tally:
         """All that has happened, by slot."""
         tally = self.notices.so_far()
-        unbriefed = self._journal.between(self._first_unbriefed, self._journal.next_serial)
-        tally.requests += np.bincount(unbriefed.slots, minlength=SLOTS)
+        tally.requests += np.bincount(self._unbriefed().slots, minlength=SLOTS)
         return tally
 
     def present_prices(self) -> Floats:
@@ -234,12 +316,12 @@ class Desk:
             np.interp(self.timeline.moment * ROUNDS, np.arange(ROUNDS + 1), np.append(0, self.plan.traffic.cumsum()))
         )
 
-    def pause(self, names: list[str] | None) -> None:
+    def _pause(self, names: list[str] | None) -> None:
         self.all_paused |= names is None
         self.roster.paused.update(names or ())
         self.reprice()
 
-    def resume(self, names: list[str] | None) -> None:
+    def _resume(self, names: list[str] | None) -> None:
         self.all_paused &= names is not None
         self.roster.paused.difference_update(self.roster.paused.copy() if names is None else names)
         self.reprice()
@@ -260,15 +342,17 @@ class Desk:
 
     def brief(self, *, first: bool = False) -> Briefing:
         """End the round, and gather what the strategist needs. Requests get the old prices until `install`."""
-        timeline, schedule, journal = self.timeline, self._schedule, self._journal
+        timeline, schedule = self.timeline, self._schedule
         left, left_in_all = self._terms.budgets, self._terms.totals
         used_in_all = np.zeros(len(left))
         if not first:
             period, life = self.standing(in_period=True), self.standing(in_period=False)
             left, left_in_all = period.left - period.expected, life.left - life.expected
             used_in_all = life.spent + life.expected
-        requests = journal.between(self._first_unbriefed, journal.next_serial)
-        news = self.notices.take_news(timeline.now, np.bincount(requests.slots, minlength=SLOTS).astype(float))
+        if self.loan is not None:
+            left = np.minimum(left, self.loan.account_left * self.loan.account_share)
+        requests = self._unbriefed()
+        news = self.notices.take_news(np.bincount(requests.slots, minlength=SLOTS).astype(float))
         briefing = Briefing(
             when=When(
                 now=timeline.now,
@@ -281,7 +365,7 @@ class Desk:
                 last_request=self._last_request,
             ),
             news=news,
-            outcomes=self._offers.take_outcomes(timeline.now - self.notices.patience),
+            outcomes=self._offers.take_outcomes(min(timeline.now, self.heard_until) - self.notices.patience),
             typical_value=self.typical_value,
             mean_factor=mean_without_outliers(requests.factors),
             served=self.requests_in_period - self._while_paused,
@@ -296,25 +380,46 @@ class Desk:
         if self.all_paused:
             self._while_paused += min(len(requests.slots), self.requests_in_period)
         self._requests_briefed += len(requests.slots)
-        self._first_unbriefed = journal.next_serial
         self._briefed_at = timeline.now
-        journal.forget_before(self._offers.first_needed)
-        if self._terms.per_click:
-            self._books.clicks.open_round(timeline.now, timeline.period)
+        for series in self.register.active:
+            series.first_unbriefed = series.journal.next_serial
+            series.journal.forget_before(min(self._offers.first_needed(series), series.first_unreported))
+        self.open_round()
         self.requests_to_go = min(self._requests_briefed, _MOST_REQUESTS)
         self._end_round_after(1.0)
         self.recheck()
         return briefing
 
+    def open_round(self) -> None:
+        self.register.open_round(self.timeline.now)
+        if self._terms.per_click:
+            self._books.clicks.open_round(self.timeline.now, self.timeline.period)
+
+    def count_reported(self, requests: int, latest: float) -> None:
+        """Take note of another worker's requests."""
+        self.requests_to_go -= requests
+        self._last_request = max(self._last_request, latest)
+
+    @property
+    def has_new_requests(self) -> bool:
+        return any(series.first_unbriefed < series.journal.next_serial for series in self.register.active)
+
+    def is_done_with(self, series: Series) -> bool:
+        next_serial = series.journal.next_serial
+        return series.journal.is_settled and series.first_unbriefed == self._offers.first_needed(series) == next_serial
+
     def install(self, plan: Plan, *, first: bool = False) -> None:
+        if plan.handovers:
+            self.register.open_round(self.register.round_began)
         for slot, key in plan.handovers:
             self.notices.hand_over(slot)
-            self.roster.hand_over(slot, key, self._journal.next_serial)
+            self.roster.hand_over(slot, key, self.register.round_began)
         if not first and plan.clicks is not None and self.plan.clicks is not None:
             self._books.clicks.rescale(plan.clicks.mean_rate / self.plan.clicks.mean_rate)
         self.plan = plan
-        if plan.typical_value and self.typical_value and plan.typical_value != self.typical_value:
-            self._journal.rescale_factors(self.typical_value / plan.typical_value)
+        if plan.typical_value and plan.typical_value != self.typical_value:
+            for series in self.register.active:
+                series.journal.rescale_factors((self.typical_value or plan.typical_value) / plan.typical_value)
             self.typical_value = plan.typical_value
         # Keywords that came while the plan was made are priced as their pool is.
         newcomers = slice(plan.slots_in_use, len(self.roster.keys))
@@ -334,32 +439,31 @@ class Desk:
         self.recheck()
 
     def get_state(self) -> State:
-        plan = self.plan
         return {
             "timeline": vars(self.timeline),
             "roster": self.roster.get_state(),
-            "journal": self._journal.get_state(),
+            "register": self.register.get_state(),
             "books": self._books.get_state(),
             "notices": self.notices.get_state(),
             "offers": self._offers.get_state(),
-            "plan": vars(plan) | {"clicks": plan.clicks and vars(plan.clicks)},
+            "plan": self.plan.get_state(),
             "own": {name: vars(self)[name] for name in _SAVED},
         }
 
     def set_state(self, state: State) -> None:
         self.timeline = Timeline(**state["timeline"])
         self.roster.set_state(state["roster"])
-        self._journal.set_state(state["journal"])
+        self.register.set_state(state["register"])
+        self._journal = self.register.own.journal
         self._books.set_state(state["books"])
         self.notices.set_state(state["notices"])
         self._offers.set_state(state["offers"])
-        clicks = state["plan"]["clicks"]
-        self.plan = Plan(**state["plan"] | {"clicks": clicks and ClickModel(**clicks)})
+        self.plan = Plan.from_state(state["plan"])
         self.reprice()
         vars(self).update({name: state["own"][name] for name in _SAVED})
 
 
 _SAVED = (
     "all_paused", "typical_value", "round_ends", "requests_to_go", "held_back", "_room", "_retry_at", "_guard_refused",
-    "_briefed_at", "_last_request", "_first_unbriefed", "_requests_briefed", "_while_paused",
+    "_briefed_at", "_last_request", "_requests_briefed", "_while_paused",
 )  # fmt: skip

@@ -80,7 +80,7 @@ def overview(desk: Desk, terms: Terms, failure: str | None) -> Overview:
     rows = {}
     for slot in np.argsort(-tally.requests[: len(desk.roster.keys)], kind="stable").tolist():
         key = desk.roster.keys[slot]
-        if key is None and not tally.requests[slot]:
+        if key is None and not (tally.requests[slot] or tally.wins[slot] or tally.rewards[slot]):
             continue
         if key is None:
             key = (_OTHERS, terms.resources[slot]) if terms.sells else _OTHERS
@@ -119,6 +119,8 @@ def _underspending(desk: Desk, terms: Terms, rows: dict[Key, Row]) -> str | None
     opening = f"{used} of {of_what}, after {share_due:.0%} of the period's traffic."
     if life.left[resource] < terms.dearest or desk.plan.budgets[resource] < _BEHIND * terms.budgets[resource]:
         return f"{opening} The total for its whole life is the tighter limit."
+    if desk.loan is not None and desk.loan.account_left * desk.loan.account_share < period.left[resource]:
+        return f"{opening} The account's budget is the tighter limit."
     if held_back:
         return f"{opening} {_held_back(terms, desk.held_back / desk.requests_in_period)}"
     if desk.requests_in_period == 0:

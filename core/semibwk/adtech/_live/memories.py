@@ -59,6 +59,9 @@ class PriceList:
         if len(self._serials) > 1.1 * MOST_PRICES:
             del self._serials[:-MOST_PRICES], self._prices[:-MOST_PRICES]
 
+    def __len__(self) -> int:
+        return len(self._serials)
+
     def get(self, serial: int) -> float | None:
         at = bisect.bisect(self._serials, serial) - 1
         return self._prices[at] if at >= 0 and self._serials[at] == serial else None

@@ -1,14 +1,17 @@
 """What the desk and the strategist tell each other. They share nothing else, so they can work at the same time."""
 
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from semibwk import _delays
 from semibwk._estimation.arrays import Sums
-from semibwk._interfaces import Floats, Ints, Marks
+from semibwk._interfaces import Floats, Ints, Marks, State
 from semibwk.adtech._live.roster import SLOTS, Key
+
+Notice = list[Any]
+"""What a user tells the desk, as plain data: its kind, the ids that it is about, and the rest. See `Desk.take`."""
 
 
 @dataclass
@@ -147,3 +150,11 @@ class Plan:
     unmet_limits: tuple[str, ...]
     handovers: list[tuple[int, Key]]
     """Slots that are better given to other keywords."""
+
+    def get_state(self) -> State:
+        return vars(self) | {"clicks": self.clicks and vars(self.clicks)}
+
+    @classmethod
+    def from_state(cls, state: State) -> Self:
+        fields: State = state | {"clicks": state["clicks"] and ClickModel(**state["clicks"])}
+        return cls(**fields)

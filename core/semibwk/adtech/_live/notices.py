@@ -1,15 +1,17 @@
 """Takes wins, losses, clicks and rewards in any order, and books each cost once."""
 
 import math
+from typing import NamedTuple
 
 from semibwk import _delays
 from semibwk._errors import FeedbackError
 from semibwk._interfaces import Floats, State
 from semibwk.adtech._live.books import Books
-from semibwk.adtech._live.journal import LOST, WON, Journal
-from semibwk.adtech._live.memories import EventSet, Milestones, PriceList, SerialSet
+from semibwk.adtech._live.journal import LOST, WON
+from semibwk.adtech._live.memories import EventSet
 from semibwk.adtech._live.messages import ClickModel, News, Tally
 from semibwk.adtech._live.roster import PAUSED_SLOT, SLOTS, Roster
+from semibwk.adtech._live.series import EarlyWin, Register, Series
 from semibwk.adtech._live.terms import Terms
 from semibwk.adtech._live.values import OUTLIER
 
@@ -29,20 +31,26 @@ _TOO_OLD = "a notice came for a request too old to tell whether it is a repeat: 
 _PRICE_FORGOTTEN = "a click came for a win too old for its price to be known: it is booked at the keyword's mean price"
 
 
+class Request(NamedTuple):
+    """What an id stands for."""
+
+    series: Series
+    serial: int
+    slot: int
+    """The one that its outcome counts for."""
+    period: float
+    round_began: float
+
+
 class Notices:
     """A method that books a cost returns a warning for the user, or None. All numbers are already checked."""
 
-    def __init__(self, terms: Terms, roster: Roster, journal: Journal, books: Books, now: float) -> None:
+    def __init__(self, terms: Terms, roster: Roster, register: Register, books: Books) -> None:
         self._terms = terms
         self._roster = roster
-        self._journal = journal
+        self._register = register
         self._books = books
-        self._first_serial = journal.next_serial
-        self._won = SerialSet(self._first_serial)
-        self._clicked = SerialSet(self._first_serial)
-        self._prices = PriceList()
         self._events = EventSet()
-        self._milestones = Milestones(self._first_serial, now)
         self._count = 0
         self._longest_lag = 0.0
         self._news = News()
@@ -50,12 +58,24 @@ class Notices:
         """Up to the last briefing."""
 
     def check(self, id: int) -> None:
-        """Refuse an id that was never given out."""
+        """Refuse an id that was never given out. Of another worker's latest ids, only the block can be checked."""
         serial, slot = divmod(id, SLOTS)
-        was_given = self._first_serial <= serial < self._journal.next_serial
-        in_use = slot < len(self._roster.keys) or slot == PAUSED_SLOT
-        if not (was_given and in_use and self._journal.slot(serial) in (slot, None)):
-            raise FeedbackError(f"unknown id {id}: pass the id that this {self._noun} gave out")
+        series = self._register.find(serial)
+        if series is not None and (slot < len(self._roster.keys) or slot == PAUSED_SLOT):
+            may_be_unreported = series.worker is not None and not series.has_left and series is not self._register.own
+            noted = series.journal.slot(serial)
+            was_moved = noted is not None and series.worker is not None and slot == self._roster.resource_of[noted]
+            if (serial < series.journal.next_serial or may_be_unreported) and (noted in (slot, None) or was_moved):
+                return
+        raise FeedbackError(f"unknown id {id}: pass the id that this {self._noun} gave out")
+
+    def locate(self, id: int) -> Request:
+        serial, slot = divmod(id, SLOTS)
+        series = self._register.find(serial) or self._register.stand_in(serial + 1)
+        noted = series.journal.slot(serial)
+        round_began = series.milestones.time_of(serial)
+        slot = self._roster.owner(slot if noted is None else noted, round_began)
+        return Request(series, serial, slot, series.journal.period_of(serial), round_began)
 
     @property
     def _noun(self) -> str:
@@ -69,85 +89,122 @@ class Notices:
         return min(1.5 * self._longest_lag, self._terms.timeout)
 
     def won(
-        self, id: int, price: float, now: float, clicks: ClickModel | None, typical_value: float | None
+        self, request: Request, price: float, now: float, clicks: ClickModel | None, typical_value: float | None
     ) -> str | None:
-        serial, slot = divmod(id, SLOTS)
-        if serial in self._won:
+        series, serial, slot = request.series, request.serial, request.slot
+        if serial in series.won:
             return None
-        warning = _TOO_OLD if serial < self._won.first else None
-        self._won.add(serial)
-        self._journal.settle(serial, WON, price)
-        time, amount, factor = self._journal.details(serial) or (-math.inf, self._terms.dearest, 1.0)
-        self._count += 1
-        self._longest_lag = max(min(now - time, self._terms.timeout), _LAG_FADE * self._longest_lag)
+        warning = _TOO_OLD if serial < series.won.first else None
+        series.won.add(serial)
+        self._settle(request, WON, price)
+        series.used[self._roster.resource_of[slot]] += 1.0 if self._terms.sells else price
+        time, amount, factor = series.journal.details(serial) or (-math.inf, self._terms.dearest, 1.0)
+        reward = price if self._terms.sells else self._value(factor, typical_value)
+        if serial < series.journal.next_serial:
+            self._note_lag(now - time)
+        elif self._register.is_active(series):
+            series.early_wins[serial] = EarlyWin(now, slot, price, reward)
 
-        slot = self._roster.owner(slot, serial)
         tally = self._news.tally
         tally.wins[slot] += 1
         tally.weights[slot] += min(factor, OUTLIER)
         tally.prices[slot] += price
+        tally.rewards[slot] += reward
         if self._terms.sells:
-            tally.rewards[slot] += price
-            self._spend(serial, slot, 1.0)
+            self._spend(request, 1.0)
             return _ABOVE_THE_HIGHEST if price > self._terms.highest_price else warning
-        if self._terms.reward_is_value:
-            tally.rewards[slot] += factor * (typical_value or 0.0)
 
         if clicks is None:
-            self._spend(serial, slot, price)
-        elif serial in self._clicked:
+            self._spend(request, price)
+        elif serial in series.clicked:
             self._books.clicks.priced(serial)
-            self._spend(serial, slot, price)
+            self._spend(request, price)
         else:
-            self._prices.add(serial, price)
-            self._books.clicks.won(price, clicks.rates[slot], in_period=self._in_period(serial))
+            series.prices.add(serial, price)
+            self._books.clicks.won(price, clicks.rates[slot], in_period=self._in_period(request))
         # An exchange may round the price that it reports.
         return _ABOVE_THE_BID if price > amount * (1 + 1e-4) else warning
 
-    def lost(self, id: int, price: float) -> None:
-        self._journal.settle(id // SLOTS, LOST, price)
+    def correct_early_wins(self, series: Series, typical_value: float | None) -> None:
+        """Give their values and their keywords to the wins whose requests have now been reported."""
+        tally = self._news.tally
+        for serial in list(series.early_wins):
+            if details := series.journal.details(serial):
+                (time, _, factor), win = details, series.early_wins.pop(serial)
+                self._note_lag(win.time - time)
+                reward = win.price if self._terms.sells else self._value(factor, typical_value)
+                tally.weights[win.slot] += min(factor, OUTLIER) - 1
+                tally.rewards[win.slot] += reward - win.reward
+                if (slot := self.locate(serial * SLOTS).slot) != win.slot:
+                    self._show_under(slot, win._replace(reward=reward))
 
-    def clicked(self, id: int, now: float) -> str | None:
-        serial, slot = divmod(id, SLOTS)
-        if serial in self._clicked:
+    def _show_under(self, slot: int, win: EarlyWin) -> None:
+        """A new keyword's win was counted for its pool. That is corrected in the totals, and not for the learner."""
+        cost = 1.0 if self._terms.sells else win.price * (not self._terms.per_click)
+        totals = self._totals
+        for column, amount in (
+            (totals.wins, 1.0),
+            (totals.prices, win.price),
+            (totals.costs, cost),
+            (totals.rewards, win.reward),
+        ):
+            column[win.slot] -= amount
+            column[slot] += amount
+
+    def _value(self, factor: float, typical_value: float | None) -> float:
+        """What a buyer's win earns at once."""
+        return factor * (typical_value or 0.0) if self._terms.reward_is_value else 0.0
+
+    def _note_lag(self, lag: float) -> None:
+        self._count += 1
+        self._longest_lag = max(min(lag, self._terms.timeout), _LAG_FADE * self._longest_lag)
+
+    def _settle(self, request: Request, status: int, price: float) -> None:
+        if self._register.is_active(request.series):
+            request.series.journal.settle(request.serial, status, price)
+
+    def lost(self, id: int, price: float) -> None:
+        series = self._register.find(id // SLOTS)
+        if series is not None and self._register.is_active(series):
+            series.journal.settle(id // SLOTS, LOST, price)
+
+    def clicked(self, request: Request, now: float) -> str | None:
+        series, serial, slot = request.series, request.serial, request.slot
+        if serial in series.clicked:
             return None
-        self._clicked.add(serial)
-        slot = self._roster.owner(slot, serial)
+        series.clicked.add(serial)
         self._news.tally.clicks[slot] += 1
-        self._news.click_delays[self._delay(serial, now)] += 1
+        self._news.click_delays[_delays.bucket_of(now - request.round_began)] += 1
         if not self._terms.per_click:
             return None
 
-        if serial not in self._won and serial >= self._won.first:
-            _, most, _ = self._journal.details(serial) or (0.0, self._terms.dearest, 0.0)
-            self._journal.settle(serial, LOST, math.nan)  # The reserve holds its bid from here on.
-            self._books.clicks.await_price(serial, most, in_period=self._in_period(serial))
+        if serial not in series.won and serial >= series.won.first:
+            _, most, _ = series.journal.details(serial) or (0.0, self._terms.dearest, 0.0)
+            self._settle(request, LOST, math.nan)  # The reserve holds its bid from here on.
+            series.used[0] += most
+            self._books.clicks.await_price(serial, most, in_period=self._in_period(request))
             return None
-        known = self._prices.get(serial)
+        known = series.prices.get(serial)
         price = self._mean_price(slot) if known is None else known
-        self._books.clicks.clicked(price, in_period=self._in_period(serial))
-        self._spend(serial, slot, price)
+        self._books.clicks.clicked(price, in_period=self._in_period(request))
+        self._spend(request, price)
         return _PRICE_FORGOTTEN if known is None else None
 
     def rewarded(self, id: int, amount: float, event: str | None, now: float) -> None:
-        serial, slot = divmod(id, SLOTS)
-        if event is not None and not self._events.add(serial, event):
+        if event is not None and not self._events.add(id // SLOTS, event):
             return
-        news = self._news
-        news.tally.rewards[self._roster.owner(slot, serial)] += amount
-        news.reward_delays[self._delay(serial, now)] += abs(amount)
+        news, request = self._news, self.locate(id)
+        news.tally.rewards[request.slot] += amount
+        news.reward_delays[_delays.bucket_of(now - request.round_began)] += abs(amount)
         news.reward_squares += amount**2
         news.largest_reward = max(news.largest_reward, amount)
 
-    def _in_period(self, serial: int) -> bool:
-        return serial >= self._journal.first_of_period
+    def _in_period(self, request: Request) -> bool:
+        return request.period == self._books.period
 
-    def _delay(self, serial: int, now: float) -> int:
-        return _delays.bucket_of(now - self._milestones.time_of(serial))
-
-    def _spend(self, serial: int, slot: int, amount: float) -> None:
-        self._books.spend(self._roster.resource_of[slot], amount, in_period=self._in_period(serial))
-        self._news.tally.costs[slot] += amount
+    def _spend(self, request: Request, amount: float) -> None:
+        self._books.spend(self._roster.resource_of[request.slot], amount, request.period)
+        self._news.tally.costs[request.slot] += amount
 
     def _mean_price(self, slot: int) -> float:
         so_far = self.so_far()
@@ -160,12 +217,11 @@ class Notices:
         tally.add(self._news.tally)
         return tally
 
-    def take_news(self, now: float, requests: Floats) -> News:
+    def take_news(self, requests: Floats) -> News:
         """Hand over what has happened, for a briefing, together with each slot's new requests."""
         news, self._news = self._news, News()
         news.tally.requests = requests
         self._totals.add(news.tally)
-        self._milestones.add(self._journal.next_serial, now)
         return news
 
     def hand_over(self, slot: int) -> None:
@@ -175,12 +231,7 @@ class Notices:
 
     def get_state(self) -> State:
         return {
-            "first_serial": self._first_serial,
-            "won": self._won.get_state(),
-            "clicked": self._clicked.get_state(),
-            "prices": self._prices.get_state(),
             "events": self._events.get_state(),
-            "milestones": self._milestones.get_state(),
             "count": self._count,
             "longest_lag": self._longest_lag,
             "news": vars(self._news) | {"tally": vars(self._news.tally)},
@@ -188,12 +239,7 @@ class Notices:
         }
 
     def set_state(self, state: State) -> None:
-        self._first_serial = state["first_serial"]
-        self._won.set_state(state["won"])
-        self._clicked.set_state(state["clicked"])
-        self._prices.set_state(state["prices"])
         self._events.set_state(state["events"])
-        self._milestones.set_state(state["milestones"])
         self._count = state["count"]
         self._longest_lag = state["longest_lag"]
         self._news = News(**state["news"] | {"tally": Tally(**state["news"]["tally"])})

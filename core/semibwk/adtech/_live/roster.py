@@ -5,6 +5,7 @@ shared by all keywords that came when the others were taken.
 """
 
 import itertools
+import math
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -16,7 +17,7 @@ Key = str | tuple[str, str]
 SLOTS = 4096
 PAUSED_SLOT = SLOTS - 1
 """For a paused keyword that has no slot."""
-_MOST_STRANGERS = 20_000
+_MOST_STRANGERS, _MOST_UNREPORTED = 20_000, 5000
 
 
 def name_of(key: Key) -> str:
@@ -28,15 +29,18 @@ class Roster:
     def __init__(self, resources: tuple[str, ...], *, sells: bool) -> None:
         self._products = {product: row for row, product in enumerate(resources)}
         self._sells = sells
+        self.pools = len(resources)
         self.keys: list[Key | None] = [None] * len(resources)
         """The keyword in each slot that is in use. A pool has none."""
         self.slot_of: dict[Key, int] = {}
         self.resource_of = [*range(len(resources)), *[0] * (SLOTS - len(resources))]
         self.paused: set[str] = set()
-        self._held_since = [0] * SLOTS
-        """For each slot, the serial number from which its requests were for its present keyword."""
+        self._held_since = [-math.inf] * SLOTS
+        """For each slot, the round from which on its requests were for its present keyword, as the time it began."""
         self._strangers: list[Key] = []
         """Requests that found no slot, as a sample from which to choose better keywords."""
+        self.unreported: list[tuple[int, Key]] | None = None
+        """With a store: requests without a slot, by serial number. Slots are given out as the store orders them."""
 
     def resource_for(self, key: object) -> int:
         """Check a keyword, and return the resource that it uses."""
@@ -56,6 +60,15 @@ class Roster:
     def is_full(self) -> bool:
         return len(self.keys) == PAUSED_SLOT
 
+    def place(self, key: Key, serial: int) -> int:
+        """Return the slot for a request whose keyword has none."""
+        if self.unreported is None:
+            return self.admit(key)
+        pool = self.resource_for(key)
+        if len(self.unreported) < _MOST_UNREPORTED:
+            self.unreported.append((serial, key))
+        return PAUSED_SLOT if self.paused and name_of(key) in self.paused else pool
+
     def admit(self, key: Key) -> int:
         """Return the slot for a keyword that has none: a new one, or else its pool."""
         pool = self.resource_for(key)
@@ -71,34 +84,36 @@ class Roster:
             self._strangers.append(key)
         return pool
 
-    def admit_many(self, keywords: Sequence[str]) -> Ints:
-        """The same for a buyer's checked keywords, with or without a slot."""
+    def place_many(self, keywords: Sequence[str], first_serial: int) -> Ints:
+        """Return the slots for a buyer's checked keywords, with or without one."""
         slots = np.fromiter(map(self.slot_of.get, keywords, itertools.repeat(0)), np.int64, len(keywords))
         unplaced = np.flatnonzero(slots == 0)
-        if self.is_full and not self.paused:
+        if self.unreported is not None and not self.paused:
+            unplaced = unplaced[: _MOST_UNREPORTED - len(self.unreported)]
+        elif self.is_full and not self.paused:
             room = _MOST_STRANGERS - len(self._strangers)
             self._strangers += map(keywords.__getitem__, unplaced[:room].tolist())
             return slots
         for at in unplaced.tolist():
-            slots[at] = self.slot_of.get(keywords[at]) or self.admit(keywords[at])
+            slots[at] = self.slot_of.get(keywords[at]) or self.place(keywords[at], first_serial + at)
         return slots
 
     def take_strangers(self) -> list[Key]:
         strangers, self._strangers = self._strangers, []
         return strangers
 
-    def hand_over(self, slot: int, key: Key, serial: int) -> None:
-        """Give a slot to another keyword of the same resource, from the request with this serial number on."""
+    def hand_over(self, slot: int, key: Key, round_began: float) -> None:
+        """Give a slot to another keyword of the same resource, from the round that began at this time."""
         old = self.keys[slot]
         assert old is not None
         del self.slot_of[old]
         self.keys[slot] = key
         self.slot_of[key] = slot
-        self._held_since[slot] = serial
+        self._held_since[slot] = round_began
 
-    def owner(self, slot: int, serial: int) -> int:
+    def owner(self, slot: int, round_began: float) -> int:
         """The slot that the outcome of an earlier request counts for."""
-        return slot if serial >= self._held_since[slot] else self.resource_of[slot]
+        return slot if round_began >= self._held_since[slot] else self.resource_of[slot]
 
     def paused_slots(self) -> Marks:
         marks = np.zeros(SLOTS, dtype=bool)

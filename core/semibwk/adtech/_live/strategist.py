@@ -94,6 +94,15 @@ class Strategist:
         self._next_offer = self._first_offer + offer.id + 1
         return self._lay_out(offer, briefing, wanted)
 
+    def take_over(self, latest_offer: int) -> None:
+        """Go on after another worker's plans, whose offers this trader never made."""
+        skipped = latest_offer + 1 - self._next_offer
+        if skipped > 0:
+            for offer in self.trader.outstanding:
+                self.trader.cancel(offer.id)
+            self._first_offer += skipped
+            self._next_offer += skipped
+
     @property
     def _waits_for_rewards(self) -> bool:
         return not self._terms.sells and not self._terms.reward_is_value and self.trader.agent.uses_ripening

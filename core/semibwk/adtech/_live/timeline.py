@@ -21,6 +21,8 @@ class Schedule:
     length: float
     timezone: str | None
     ends: float
+    anchor: float
+    """A time at which a period begins, unless they are days. Campaigns in one account have the same."""
 
     @classmethod
     def read(cls, now: float, period: object, timezone: object, ends: object) -> Self:
@@ -30,18 +32,18 @@ class Schedule:
                 raise SemiBwKError(
                     'period must be seconds, a timedelta, or "day" with a timezone such as "Europe/Paris"'
                 )
-            return cls(now, _DAY, zone.key, _read_end(now, ends, zone))
+            return cls(now, _DAY, zone.key, _read_end(now, ends, zone), now)
         if zone is not None:
             raise SemiBwKError('timezone says when days begin: give period="day" with it, or leave it out')
-        return cls(now, seconds(period, "period"), None, _read_end(now, ends, None))
+        return cls(now, seconds(period, "period"), None, _read_end(now, ends, None), now)
 
     def period_around(self, reading: float) -> tuple[float, float]:
         """The start and end of a period. A day on which the clocks change has 23 or 25 hours."""
         if self.timezone is None:
-            number = math.floor((reading - self.origin) / self.length)
-            if reading >= self.origin + (number + 1) * self.length:  # The division was rounded down.
+            number = math.floor((reading - self.anchor) / self.length)
+            if reading >= self.anchor + (number + 1) * self.length:  # The division was rounded down.
                 number += 1
-            return self.origin + number * self.length, self.origin + (number + 1) * self.length
+            return self.anchor + number * self.length, self.anchor + (number + 1) * self.length
         zone = ZoneInfo(self.timezone)
         try:
             today = datetime.fromtimestamp(reading, zone).date()
