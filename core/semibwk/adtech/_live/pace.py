@@ -53,16 +53,16 @@ def work_out(terms: Terms, briefing: Briefing, demand: Demand) -> Pace:
     withheld = max(missed - (CATCHING_UP - 1) * rest_of_period, 0.0) / in_a_period
     saved = left - withheld * np.where(np.isfinite(budgets), budgets, 0.0)
     catching_up = np.minimum(left / rest_of_period, CATCHING_UP * budgets / in_a_period)
-    per_request = np.maximum(saved / rest_of_period, catching_up)
+    shape_is_a_guess = when.period == 0 and np.ptp(terms.traffic) == 0
+    hedge = _FIRST_HEDGE * (1 - when.moment) * shape_is_a_guess
+    per_request = np.maximum(saved / rest_of_period, catching_up) / (1 + hedge)
 
     if np.isfinite(when.periods_left):
         rest_of_life = max(demand.ahead(when.moment, when.periods_left), rest_of_period)
         even_share = terms.totals / when.periods_in_all
         of_life = np.minimum(briefing.left_in_all / rest_of_life, CATCHING_UP * even_share / in_a_period)
-        per_request = np.minimum(per_request, of_life)
+        per_request = np.minimum(per_request, of_life / (1 + hedge / max(when.periods_in_all, 1.0)))
         budgets = np.minimum(terms.budgets, even_share)
-    if np.ptp(terms.traffic) == 0:  # The user has not told the shape of the traffic.
-        per_request = per_request / (1 + _FIRST_HEDGE * (1 - when.moment) * (when.period == 0))
     return Pace(np.maximum(per_request, 0.0), budgets)
 
 
