@@ -19,7 +19,7 @@ from workload import hardware
 from semibwk.adtech import Campaign, Publisher
 
 SEEDS = range(1000, 1004)
-MARKET = {"keywords": 50, "requests": 15_000, "days": 4}
+MARKET = {"keywords": 50, "requests": 15_000, "days": 2}
 
 
 @contextlib.contextmanager

@@ -8,7 +8,7 @@ from request_market import DAY, Clock, Exchange
 
 import semibwk
 from semibwk import _delays
-from semibwk.adtech import Campaign
+from semibwk.adtech import Bidder, Campaign
 
 SMALL = {"keywords": 12, "requests": 12_000, "days": 3, "rate": 0.1}
 pytestmark = pytest.mark.filterwarnings("error::semibwk.SemiBwKWarning", "error::RuntimeWarning")
@@ -166,3 +166,20 @@ def test_an_agent_learns_the_same_from_a_long_round_as_from_its_parts():
         with pytest.raises(semibwk.FeedbackError):
             guarded.observe(id, **options)
     assert len(guarded.outstanding) == 1
+
+
+def test_a_round_without_wins_does_not_change_the_pace_for_good():
+    """Values are 0.5 and prices even from 0 to 1, so a bid of m wins m / 2 of the auctions and pays m² / 8 for each."""
+    options = {"auctions_per_round": 200, "max_value": 1, "guard": False, "seed": 0}
+    bidder = Bidder(["k"], np.linspace(0.05, 2, 40), budget=200 / 8, horizon=1, **options)
+    prices, multiples = (np.arange(200) + 0.5) / 200, []
+    for period in range(40):
+        offer = bidder.decide()
+        multiples.append(offer.get("k", 0.0))
+        wins = [("k", price, 0.5, 0.5) for price in prices[prices <= multiples[-1] / 2]]
+        if period == 20:
+            bidder.observe(offer.id, rounds=0.05)
+        else:
+            bidder.observe(offer.id, wins, rounds=1)
+        bidder.new_period()
+    assert np.mean(multiples[-10:]) == pytest.approx(1.0, rel=0.1)

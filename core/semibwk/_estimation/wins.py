@@ -1,5 +1,6 @@
 """How many wins each cell of the ladders brings in a round of size 1, and what one of them costs."""
 
+import math
 from dataclasses import dataclass
 from typing import Self
 
@@ -86,7 +87,8 @@ class Wins:
         rungs = self._rungs
         counted = all(report.counted for report in news.reports)
         # Where trials are weighted by value, more wins mean dearer values, and no more traffic than was counted.
-        exact = counted and not np.array_equal(news.weights, news.trials)
+        # That goes by all wins so far: one round without any would else leave a mark on the traffic that never fades.
+        exact = counted and (self._total_weight == 0 or not math.isclose(self.one_win, 1.0))
         sizes = (news.report_rounds if exact else self._measure_sizes(cells, news, traffic))[cells.report]
         columns = (sizes, cells.wins, cells.costs, cells.rewards)
         new = CellSums(*(total(cells.rung, values, len(rungs.group)) for values in columns))
