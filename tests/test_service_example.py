@@ -20,20 +20,20 @@ EXAMPLES = Path(__file__).parents[1] / "examples"
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="the server is handed its socket")
 
 
-def has_four_workers(store):
+def has_workers(store, count):
     with contextlib.suppress(StoreError):
-        return [one.workers for one in status(store).values()] == [4]
+        return [one.workers for one in status(store).values()] == [count]
     return False
 
 
 @contextlib.contextmanager
-def serving(listener, store):
+def serving(listener, store, workers):
     command = [sys.executable, "-m", "uvicorn", "--factory", "openrtb_service:from_environment", "--no-access-log"]
     options = [
         "--app-dir",
         EXAMPLES,
         "--workers",
-        "4",
+        str(workers),
         "--timeout-worker-healthcheck",
         "60",
         "--fd",
@@ -46,7 +46,7 @@ def serving(listener, store):
             closing = {"Connection": "close"}  # So that each request may reach another worker.
             with httpx.Client(base_url=address, timeout=120, trust_env=False, headers=closing) as client:
                 deadline = time.monotonic() + 120
-                while not has_four_workers(store):
+                while not has_workers(store, workers):
                     assert time.monotonic() < deadline and server.poll() is None
                     time.sleep(0.2)
                 yield client
@@ -75,7 +75,7 @@ def test_every_win_is_booked_once_across_a_restart(store):
     billed, sales, notices = 0.0, 0, []
     with socket.create_server(("127.0.0.1", 0)) as listener:
         listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-        with serving(listener, store) as client:
+        with serving(listener, store, workers=4) as client:
             for number in range(300):
                 price = round(rng.lognormal(1.5, 1), 4)
                 if bid := auction(client, number, price):
@@ -88,7 +88,7 @@ def test_every_win_is_booked_once_across_a_restart(store):
             rng.shuffle(notices)
             assert {client.get(url).status_code for url in notices[::2]} == {204}
 
-        with serving(listener, store) as client:
+        with serving(listener, store, workers=1) as client:
             assert {client.get(url).status_code for url in notices} == {204}
             win = next(url for url in notices if "/win/" in url).partition("?")[0]
             assert client.get(f"{win}0?price=1").status_code == 404

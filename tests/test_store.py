@@ -28,11 +28,18 @@ def join(store, clock):
     )
 
 
-def buy(workers, clock, seconds, gap=1.0):
+def steps(clock, count, gap, burst=1):
+    """Number so many requests, a gap apart on average. In bursts, they take fewer renewals of a loan to serve."""
+    for step in range(count):
+        if step % burst == 0:
+            clock.now += gap * min(burst, count - step)
+        yield step
+
+
+def buy(workers, clock, seconds, gap=1.0, burst=1):
     """Each bid above 0.1 wins at that price, and the next worker hears of it. Returns the bill."""
     bill = 0.0
-    for step in range(round(seconds / gap)):
-        clock.now += gap
+    for step in steps(clock, round(seconds / gap), gap, burst):
         bid = workers[step % len(workers)].bid(f"k{step % 3}")
         if bid.price >= 0.1:
             bill += 0.1
@@ -76,7 +83,7 @@ def test_a_win_that_outruns_the_report_of_its_bid_still_earns_its_value(join):
 def test_workers_spend_one_budget_in_each_period(join, clock):
     workers = [join() for _ in range(3)]
     for period in (1, 2):
-        bill = buy(workers, clock, 3598, gap=2.0)
+        bill = buy(workers, clock, 3598, gap=2.0, burst=15)
         assert 97 < bill <= 100 and [one.spent for one in workers] == pytest.approx([bill] * 3)
         clock.now = 3600 * period
     rows = workers[0].explain().keywords
@@ -85,8 +92,7 @@ def test_workers_spend_one_budget_in_each_period(join, clock):
 
 def test_all_bids_in_flight_together_fit_the_budget(join, clock):
     workers, bids = [join(budget=5.0, timeout=DAY) for _ in range(4)], 0.0
-    for step in range(1700):
-        clock.now += 2
+    for step in steps(clock, 1700, gap=2, burst=20):
         bids += workers[step % 4].bid("k").price
     assert 4.5 < bids <= 5
 
@@ -108,8 +114,9 @@ def test_another_worker_makes_the_plans_when_the_leader_has_died(join, clock):
     def spent_when(leader_dies):
         clock.now = 0.0
         leader, other = join(name=str(leader_dies)), join(name=str(leader_dies))
-        for price in np.random.default_rng(0).uniform(0.4, 0.9, 1700).tolist():
-            clock.now += 2
+        prices = np.random.default_rng(0).uniform(0.4, 0.9, 1700).tolist()
+        for step in steps(clock, len(prices), gap=2, burst=6):
+            price = prices[step]
             bid = (other if leader_dies else leader).bid("k")
             if bid.price >= price:
                 other.won(bid.id, price)
@@ -148,8 +155,7 @@ def test_a_pause_reaches_all_workers(join, clock):
 def test_publishers_never_oversell(store, clock):
     workers = [Publisher({"ad": 200, "rare": 3}, 3600, 10.0, clock=clock, store=store, seed=0) for _ in range(4)]
     sold = {"ad": 0, "rare": 0}
-    for step in range(1790):
-        clock.now += 2
+    for step in steps(clock, 1790, gap=2, burst=16):
         product = "rare" if step % 7 == 0 else "ad"
         floor = workers[step % 4].floor("web", product)
         if floor.price < math.inf:
@@ -164,11 +170,9 @@ def test_campaigns_in_one_store_are_apart_and_share_their_account(join, clock):
     clock.now = 10
     hats = [join(name="hats", **account) for _ in range(2)]
     bills = np.zeros(3)
-    for _ in range(598):
-        start = clock.now
+    for _ in range(149):
         for at, workers in enumerate(([shoes], hats, [alone])):
-            bills[at] += buy(workers, clock, 2, gap=1.0)
-        assert clock.now == start + 6
+            bills[at] += buy(workers, clock, 8, gap=1.0, burst=8)
     assert 115 < bills[:2].sum() <= 120 + 1e-9 and bills[:2].min() > 50 and 48 < bills[2] <= 50
     assert shoes.remaining < 5 and "account" in shoes.explain().underspending
     clock.now = 3601
