@@ -31,7 +31,8 @@ def test_the_examples_of_a_page_run_and_its_links_lead_somewhere(page, sim, tmp_
             exec(code, namespace)
         elif language == "sh":
             for command in re.findall(r"semibwk-sim (?!paper)(.*)", code):
-                quick = "" if "plugin" in command.split()[0] else "--rounds 120 --runs 1 --jobs 1"
+                simulates = command.split()[0] not in ("plugins", "new-plugin", "status")
+                quick = "--rounds 120 --runs 1 --jobs 1" if simulates else ""
                 assert sim(*map(Path, shlex.split(command)), quick).out
 
 
