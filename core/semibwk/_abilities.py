@@ -39,6 +39,11 @@ def bases_only(polytope: Polytope) -> bool:
     return bool(getattr(polytope, "bases_only", False))
 
 
+def is_negatively_correlated(scheme: object) -> bool:
+    """Return False only for a rounding scheme, or its factory, that sets `negatively_correlated = False`."""
+    return bool(getattr(scheme, "negatively_correlated", True))
+
+
 class HasRows(Polytope, Protocol):
     """A polytope that can list its inequalities."""
 

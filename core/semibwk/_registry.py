@@ -18,12 +18,13 @@ from typing import Any, NamedTuple, cast
 import pluggy
 
 from semibwk import _hookspecs
-from semibwk._abilities import HasSupports, offers
+from semibwk._abilities import HasSupports, is_negatively_correlated, offers
 from semibwk._codec import encode
 from semibwk._errors import PluginError, SemiBwKError, SemiBwKWarning, unknown
 from semibwk._interfaces import Polytope, Rounding, Solver, State
 from semibwk._learning import Learner
 from semibwk._options import Option, options_of
+from semibwk._plugin_folders import make_importable
 
 
 class _Hook(NamedTuple):
@@ -170,7 +171,9 @@ def _harvest(load: Callable[[], object], origin: str, label: str) -> list[Plugin
             if not isinstance(plugin.name, str) or plugin.name in ("", "auto") or not callable(plugin.factory):
                 raise ValueError(f"{plugin.name!r} must be a name other than 'auto', and map to a callable factory")
     except (Exception, SystemExit) as error:
-        warnings.warn(f"plugin {label} was skipped: {type(error).__name__}: {error}", SemiBwKWarning, stacklevel=2)
+        skipped = SemiBwKWarning(f"plugin {label} was skipped: {type(error).__name__}: {error}")
+        skipped.__cause__ = error
+        warnings.warn(skipped, stacklevel=2)
         return []
     return found
 
@@ -224,7 +227,7 @@ def _clash(first: Plugin, second: Plugin) -> PluginError:
 def load_plugin(path: str | os.PathLike[str], *, replace: bool = False) -> None:
     """Run a Python file and register what its hooks return. Loading the same text again does nothing.
 
-    A file that fails is skipped with a warning.
+    The file can import the modules beside it. If it fails, it is skipped with a warning, whose `__cause__` says why.
 
     Args:
         path: The file. It runs as any program would, so load only what you trust.
@@ -242,6 +245,7 @@ def load_plugin(path: str | os.PathLike[str], *, replace: bool = False) -> None:
     def load() -> types.ModuleType:
         module = sys.modules[name] = types.ModuleType(name)
         module.__file__ = os.path.abspath(path)
+        make_importable(Path(module.__file__).parent)
         exec(compile(source, module.__file__, "exec", dont_inherit=True), module.__dict__)
         return module
 
@@ -270,9 +274,19 @@ def _for_polytope(kind: str, name: str, polytope: Polytope, options: Mapping[str
         return chosen.build(polytope, **options)
     able = sorted(filter(supports, plugins(kind)), key=lambda candidate: -getattr(candidate.factory, "priority", 0))
     if name == "auto" and able:
+        if not is_negatively_correlated(able[0].factory):
+            warnings.warn(_uncorrelated(able[0].name, polytope), SemiBwKWarning, stacklevel=3)
         return plugin(kind, able[0].name).build(polytope, **options)
     remedy = "use " + " or ".join(candidate.name for candidate in able) if able else "no installed one does"
     raise SemiBwKError(f"{kind} {name!r} does not support polytope {recipe(polytope)['name']!r}: {remedy}")
+
+
+def _uncorrelated(scheme: str, polytope: Polytope) -> str:
+    return (
+        f"no negatively correlated rounding fits polytope {recipe(polytope)['name']!r}, so {scheme!r} is used. Every "
+        "set is feasible and each atom keeps its probability, but spending varies more from round to round, and the "
+        f"paper's guarantee does not hold. Choose rounding {scheme!r} yourself to accept that"
+    )
 
 
 def polytope(name: str, /, **arguments: Any) -> Polytope:

@@ -7,6 +7,7 @@ import numpy as np
 
 from semibwk._abilities import (
     HasEnds,
+    is_negatively_correlated,
     offers,
 )
 from semibwk._interfaces import Floats, Polytope
@@ -21,7 +22,7 @@ def check_rounding(rounding: Part, polytopes: Sequence[Polytope] | None = None, 
     """Check that a rounding scheme draws feasible sets, with the right marginals and negative correlation.
 
     Every pair and triple must be all in, and all out, no more often than if independent. For a matching, that is
-    asked only of edges at one vertex.
+    asked only of edges at one vertex. It is not asked of a scheme that sets `negatively_correlated = False`.
 
     Args:
         rounding: Its registered name, or its factory.
@@ -49,7 +50,7 @@ def check_rounding(rounding: Part, polytopes: Sequence[Polytope] | None = None, 
                     f"wrong marginal: {polytope.atoms[atom]!r} is drawn in {count / draws:.1%} of the rounds, {case}",
                 )
             for word, outcomes, shares in (("drawn", drawn, x), ("left out", ~drawn, 1 - x)):
-                for atoms in _subsets(polytope, x):
+                for atoms in _subsets(polytope, x) if is_negatively_correlated(factory) else ():
                     count, most = outcomes[:, atoms].all(axis=1).sum(), shares[atoms].prod()
                     require(
                         count <= draws * most or binom.sf(count - 1, draws, most) > _RISK,

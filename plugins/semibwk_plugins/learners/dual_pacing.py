@@ -96,7 +96,10 @@ class _LimitPrices:
 
 
 class DualPacing(EstimatingLearner):
-    """The industry's pacing: a price for each resource, moved by dual mirror descent."""
+    """The industry's pacing, which moves a price on each budget to spend it evenly.
+
+    It is dual mirror descent.
+    """
 
     accepts_limits = True
 

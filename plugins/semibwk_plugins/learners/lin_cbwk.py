@@ -16,7 +16,10 @@ from semibwk_plugins.learners.base import at_least
 
 
 class LinCbwk(Listing):
-    """Linear contextual bandits with knapsacks, with the paper's sampling heuristic."""
+    """A baseline from the paper that fits a linear model, and samples its choices.
+
+    It is linear contextual bandits with knapsacks, with the paper's sampling.
+    """
 
     name = "lin-cbwk"
     saved = ("root", "sums", "log_weights", "z")

@@ -9,7 +9,10 @@ from semibwk_plugins.learners.base import COUNT, MEAN, Averaging
 
 
 class Omm(Averaging):
-    """Budget-blind baseline: the best set by upper confidence bounds on reward."""
+    """A baseline that ignores budgets, and plays whatever might earn most.
+
+    It takes the best set by upper confidence bounds on reward.
+    """
 
     def plan(self, situation: Situation) -> Floats:
         # A count near 0 puts an untried atom ahead of all others, in place of the source's first look at every atom.

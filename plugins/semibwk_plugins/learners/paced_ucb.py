@@ -10,7 +10,7 @@ from semibwk import EstimatingLearner, Floats, Situation
 
 
 class PacedUcb(EstimatingLearner):
-    """The default: optimistic estimates, and an LP that paces what remains of the budgets."""
+    """The default, which tries what looks promising and spreads what is left of each budget over the time left."""
 
     accepts_limits = True
 

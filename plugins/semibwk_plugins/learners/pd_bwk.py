@@ -15,7 +15,10 @@ from semibwk_plugins.learners.base import at_least
 
 
 class PdBwk(Listing):
-    """Primal-dual bandits with knapsacks, with every feasible set as an arm."""
+    """A baseline from the paper that learns about each combination of choices on its own.
+
+    It is primal-dual bandits with knapsacks, with every feasible set as an arm.
+    """
 
     name = "pd-bwk"
     saved = ("tried", "counts", "sums", "upper", "lower", "log_weights")

@@ -24,7 +24,7 @@ def _even(nesting: Nesting) -> Floats:
 
 
 class Random(Averaging):
-    """Budget-blind baseline: a random feasible set in every round."""
+    """A baseline that ignores budgets, and chooses at random."""
 
     def start(self, setting: Setting) -> None:
         super().start(setting)

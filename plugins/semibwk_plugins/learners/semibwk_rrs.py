@@ -17,7 +17,10 @@ def _radius(means: Floats, counts: Floats, alpha: float) -> Floats:
 
 
 class SemiBwkRrs(Averaging):
-    """The paper's algorithm: confidence bounds, and an LP on the fixed rate budget / horizon."""
+    """The paper's algorithm, which has a guarantee, but explores for long and plans at a fixed rate.
+
+    It solves an LP on confidence bounds, at the rate budget / horizon.
+    """
 
     def __init__(
         self,

@@ -12,7 +12,7 @@ from semibwk import EstimatingLearner, Floats, Ints, Setting, Situation
 
 
 class Thompson(EstimatingLearner):
-    """Sampled estimates, then an LP on what remains of the budgets."""
+    """Like paced-ucb, but it explores by drawing its estimates at random."""
 
     accepts_limits = True
 

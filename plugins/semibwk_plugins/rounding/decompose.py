@@ -44,3 +44,19 @@ def decompose(polytope: Polytope, x: Floats) -> Mixture:
     if np.abs(average - x).max() > 10 * point.SLACK:
         raise point.outside()
     return list(zip(shares.tolist(), sets, strict=True))
+
+
+class Decomposer:
+    """Remembers its last answer, since a learner may keep to one point for many rounds."""
+
+    def __init__(self, polytope: Polytope) -> None:
+        self._polytope = polytope
+        self._point = b""
+        self._mixture: Mixture = []
+
+    def mixture_of(self, x: Floats) -> Mixture:
+        x = point.vector(x, len(self._polytope.atoms))
+        if x.tobytes() != self._point:
+            self._mixture = decompose(self._polytope, x)
+            self._point = x.tobytes()
+        return self._mixture

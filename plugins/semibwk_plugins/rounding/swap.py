@@ -13,8 +13,7 @@ from semibwk.abilities import (
     is_matroid,
     offers,
 )
-from semibwk_plugins.rounding import point
-from semibwk_plugins.rounding.decompose import decompose
+from semibwk_plugins.rounding.decompose import Decomposer
 
 
 def _indices(atoms: set[int]) -> Ints:
@@ -32,13 +31,10 @@ class Swap:
 
     def __init__(self, polytope: Polytope) -> None:
         self._polytope = polytope
-        self._decomposed: tuple[bytes, Mixture] = (b"", [])
+        self._decomposer = Decomposer(polytope)
 
     def round(self, x: Floats, rng: np.random.Generator) -> Ints:
-        x = point.vector(x, len(self._polytope.atoms))
-        if x.tobytes() != self._decomposed[0]:
-            self._decomposed = (x.tobytes(), decompose(self._polytope, x))
-        return self.round_mixture(self._decomposed[1], rng)
+        return self.round_mixture(self._decomposer.mixture_of(x), rng)
 
     def round_mixture(self, mixture: Mixture, rng: np.random.Generator) -> Ints:
         weight, merged = mixture[0][0], set(mixture[0][1].tolist())

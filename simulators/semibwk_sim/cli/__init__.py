@@ -2,16 +2,25 @@
 
 import itertools
 import sys
+import traceback
 import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 import semibwk
+from semibwk_sim.experiments.faults import with_place
 from semibwk_sim.reports.words import printable
 
 
-def _show_warning(message: object, *_: object, **__: object) -> None:
-    print(f"warning: {printable(message)}", file=sys.stderr)
+def _complain(kind: str, problem: BaseException | str, debug: bool) -> None:
+    """One line, after the traceback under --debug. That of a plugin's warning is the one of its cause."""
+    if isinstance(problem, BaseException):
+        traced = problem.__cause__ if isinstance(problem, Warning) else problem
+        if debug and traced is not None:
+            lines = "".join(traceback.format_exception(traced)).splitlines()
+            print(*map(printable, lines), sep="\n", file=sys.stderr)
+        problem = with_place(problem) if isinstance(problem, Warning) else problem
+    print(f"{kind}: {printable(problem)}", file=sys.stderr)
 
 
 def _plugin_files(arguments: Sequence[str]) -> list[Path]:
@@ -27,15 +36,16 @@ def main(arguments: Sequence[str] | None = None) -> None:
     arguments = list(sys.argv[1:] if arguments is None else arguments)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")
+    debug = "--debug" in arguments
     with warnings.catch_warnings():
-        warnings.showwarning = _show_warning
+        warnings.showwarning = lambda message, *_, **__: _complain("warning", message, debug)
         try:
             files = _plugin_files(arguments)
             for path in files:
                 semibwk.load_plugin(path)
             build(files)(arguments or ["--help"], prog_name="semibwk-sim")
         except semibwk.SemiBwKError as error:
-            print(f"error: {printable(error)}", file=sys.stderr)
+            _complain("error", error, debug)
             sys.exit(2)
         except MemoryError:
             print("error: out of memory: make the market smaller, or use fewer --jobs", file=sys.stderr)

@@ -33,7 +33,9 @@ def _version(wanted: bool) -> None:
 
 
 def _scenario(plugin: semibwk.Plugin, files: Sequence[Path]) -> Callable[..., None]:
-    @flags.taking([*flags.of_scenario(plugin), *flags.EXPERIMENT, *flags.EXECUTION])
+    shared = [flag for flag in flags.EXPERIMENT + flags.EXECUTION if flag.name not in plugin.options]
+
+    @flags.taking([*flags.of_scenario(plugin), *shared])
     def command(**values: Any) -> None:
         from semibwk_sim.cli import work
         from semibwk_sim.experiments.plan import Experiment
@@ -58,7 +60,7 @@ def build(files: Sequence[Path]) -> typer.Typer:
     app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
     @app.callback(help=_help(_HELP))
-    @flags.taking([flags.PLUGIN])
+    @flags.taking([flags.PLUGIN, flags.DEBUG])
     def top(
         version: Annotated[
             bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
@@ -100,7 +102,7 @@ def build(files: Sequence[Path]) -> typer.Typer:
         work.paper(quick, flags.given(values, _SETTINGS), values, files)
 
     @app.command(help="List the plugins, with their origin and options.")
-    @flags.taking([flag for flag in flags.EXECUTION if flag.name in ("plugin", "json")])
+    @flags.taking([flag for flag in flags.EXECUTION if flag.name in ("plugin", "json", "debug")])
     def plugins(**values: Any) -> None:
         from semibwk_sim.cli import listing
 

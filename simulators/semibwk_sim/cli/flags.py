@@ -19,6 +19,7 @@ def _flag(name: str, kind: object, metavar: str | None, text: str, flag: str | N
 
 OWN_COMMANDS = ("run", "paper", "plugins", "new-plugin")
 PLUGIN = _flag("plugin", list[Path] | None, "FILE.py", "Load a plugin file. Repeatable.")
+DEBUG = _flag("debug", bool, None, "Show the whole traceback of an error.")
 EXPERIMENT = [
     _flag("learners", list[str] | None, "NAME[:k=v,...]", "A learner to compare. Repeatable.", "--learner"),
     _flag("solver", str | None, "NAME", "The LP solver. Default: auto."),
@@ -38,8 +39,10 @@ EXECUTION = [
     _flag("trace", bool, None, "Add each round's decisions to --out."),
     _flag("json", bool, None, "Print one JSON object."),
     _flag("timing", bool, None, "Add the agent's microseconds a round."),
+    DEBUG,
 ]
-SHARED = {flag.name for flag in EXPERIMENT + EXECUTION} | {"learner", "help"}
+SHARED = {flag.name for flag in EXPERIMENT + EXECUTION if flag is not DEBUG} | {"learner", "help"}
+"""The names that a scenario's option cannot have. One that is called `debug` takes the place of that flag."""
 
 
 def _members(kind: object) -> list[object]:

@@ -6,7 +6,7 @@ import numpy as np
 
 import semibwk
 from semibwk import Decision, Floats, Matrix
-from semibwk_sim import DrawnMarket, Venue
+from semibwk_sim._contracts import DrawnMarket, Venue
 
 Outcomes = tuple[Floats, Matrix]
 """The rewards and consumption of the atoms that were played."""

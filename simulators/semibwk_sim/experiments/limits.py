@@ -7,7 +7,7 @@ from typing import Literal, TypedDict
 import numpy as np
 
 from semibwk import Problem
-from semibwk_sim import Record
+from semibwk_sim._record import Record
 from semibwk_sim.markets.bound import total_promises
 
 Kind = Literal["max_cost_per_reward", "min_use"]

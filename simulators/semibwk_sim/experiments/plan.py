@@ -12,9 +12,12 @@ import numpy as np
 import semibwk
 from semibwk import SemiBwKError
 from semibwk.abilities import offers
-from semibwk_sim import DrawnMarket, ProcessMarket, checks
+from semibwk_sim import checks
+from semibwk_sim._contracts import DrawnMarket, ProcessMarket
 
 DEFAULT_LEARNERS = ("paced-ucb", "semibwk-rrs", "omm")
+SETTINGS = ("rounds", "runs", "seed", "delay", "on_empty", "solver", "rounding")
+"""What every scenario takes, besides its learners."""
 AnyMarket = DrawnMarket | ProcessMarket
 Settings = dict[str, Any]
 """Values by name, as flags or a scenario file give them."""
@@ -48,6 +51,8 @@ class Experiment:
     rounding: str = "auto"
     point: Settings = field(default_factory=dict)
     """The values that set this experiment apart within a sweep."""
+    local: tuple[semibwk.Plugin, ...] = ()
+    """Learners and scenarios that were passed from Python. They go before registered ones of the same name."""
 
     def __post_init__(self) -> None:
         if self.rounds is not None:
@@ -63,10 +68,20 @@ class Experiment:
         if not self.learners or len(set(self.learners)) < len(self.learners):
             raise SemiBwKError("give at least one learner, and each only once")
 
+    def plugin(self, kind: str, name: str) -> semibwk.Plugin:
+        own = [plugin for plugin in self.local if (plugin.kind, plugin.name) == (kind, name)]
+        return own[0] if own else semibwk.plugin(kind, name)
+
+    def build_learner(self, text: str) -> semibwk.Learner:
+        """A new learner from `NAME[:key=value,...]`."""
+        name, options = parse_part(text)
+        learner: semibwk.Learner = self.plugin("learner", name).build(**options)
+        return learner
+
     def market(self) -> AnyMarket:
         """Build the market. The seed alone fixes it."""
         rng = np.random.default_rng([self.seed, 0])
-        market: AnyMarket = semibwk.plugin("scenario", self.scenario).build(self.rounds, rng, **self.options)
+        market: AnyMarket = self.plugin("scenario", self.scenario).build(self.rounds, rng, **self.options)
         wanted = ["description", "problem", "means", "open" if offers(market, ProcessMarket) else "draw"]
         if missing := [name for name in wanted if not hasattr(market, name)]:
             raise semibwk.PluginError(f"the market of scenario {self.scenario!r} lacks {', '.join(missing)}: add it")
@@ -74,21 +89,20 @@ class Experiment:
 
     def agent_options(self, learner: str, problem: semibwk.Problem, run: int) -> dict[str, object]:
         """New parts for one agent."""
-        learner, learner_options = parse_part(learner)
         solver, solver_options = parse_part(self.solver)
         rounding, rounding_options = parse_part(self.rounding)
         return {
             "seed": int(np.random.default_rng([self.seed, 2, run]).integers(2**63)),
-            "learner": semibwk.learner(learner, **learner_options),
+            "learner": self.build_learner(learner),
             "solver": semibwk.solver(solver, problem.polytope, **solver_options),
             "rounding": semibwk.rounding(rounding, problem.polytope, **rounding_options),
         }
 
     def settings(self) -> Settings:
         """Everything that decides the results, defaults included."""
-        plugin = semibwk.plugin("scenario", self.scenario)
+        plugin = self.plugin("scenario", self.scenario)
         defaults = {name: option.default for name, option in plugin.options.items()}
-        own = {name: value for name, value in vars(self).items() if name not in ("scenario", "options", "point")}
+        own = {name: getattr(self, name) for name in ("learners", *SETTINGS)}
         return {**defaults, **plugin.check(self.options), **own, "learners": list(self.learners)}
 
 

@@ -7,9 +7,12 @@ from pathlib import Path
 
 import semibwk
 from semibwk import SemiBwKError
-from semibwk_sim import Record, checks
+from semibwk_sim import checks
+from semibwk_sim._record import Record
 from semibwk_sim.experiments import store, workers
+from semibwk_sim.experiments.faults import blaming
 from semibwk_sim.experiments.plan import Experiment, Run, parse_part, runs_of
+from semibwk_sim.experiments.plugin_files import PluginFiles
 from semibwk_sim.experiments.summary import Outcome, Truth
 from semibwk_sim.experiments.trial import Trial
 from semibwk_sim.logs import LOADED
@@ -53,7 +56,7 @@ def _prepare(experiments: Sequence[Experiment]) -> list[Truth]:
     truths: dict[str, Truth] = {}
     for experiment in experiments:
         runs = [Run(experiment, learner, 0) for learner in experiment.learners]
-        with workers.blaming(experiment.scenario):
+        with blaming(experiment.scenario):
             for run in runs:
                 Trial(workers.market_of(run), run).rehearse()
             if runs[0].market_key not in truths:
@@ -61,19 +64,27 @@ def _prepare(experiments: Sequence[Experiment]) -> list[Truth]:
     return [truths[Run(experiment, "", 0).market_key] for experiment in experiments]
 
 
+def _plugin_files(experiments: Sequence[Experiment], how: Execution) -> list[PluginFiles]:
+    """An option of a scenario or a learner may name a file too. Local workers read data where it lies."""
+    values = {str(value) for one in experiments for value in one.options.values()}
+    values |= {value for one in experiments for learner in one.learners for value in parse_part(learner)[1].values()}
+    return [PluginFiles.gather(path, sorted(values), with_data=how.scheduler is not None) for path in how.plugins]
+
+
 def carry_out(experiments: Sequence[Experiment], how: Execution, progress: Progress = _silent) -> list[Outcome]:
     if (count := sum(one.runs * len(one.learners) for one in experiments)) > MOST_RUNS:
         raise SemiBwKError(f"that makes {count:,} runs, and the limit is {MOST_RUNS:,}: use fewer runs or points")
     for path in how.plugins:
         semibwk.load_plugin(path)
-    for name, options in map(parse_part, experiments[0].learners):  # A slip is reported before any wait.
-        semibwk.learner(name, **options)
+    with blaming(experiments[0].scenario):
+        for learner in experiments[0].learners:  # A slip is reported before any wait.
+            experiments[0].build_learner(learner)
     LOADED.clear()
     workers.forget_market()
     if how.jobs != 1:
         workers.compile_in_parallel(experiments[0])
     truths = _prepare(experiments)
-    cargo = workers.Cargo({str(path): path.read_bytes() for path in how.plugins}, dict(LOADED))
+    cargo = workers.Cargo(_plugin_files(experiments, how), dict(LOADED))
     folder = how.out and store.Store(how.out, experiments, cargo, {"timing": how.timing, "trace": how.trace})
 
     runs = [run for experiment in experiments for run in runs_of(experiment, how.timing, how.trace)]

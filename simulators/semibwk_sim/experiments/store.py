@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from semibwk import SemiBwKError, State
-from semibwk_sim import Record
+from semibwk_sim._record import Record
 from semibwk_sim.experiments.plan import Experiment, Run
 from semibwk_sim.experiments.summary import FORMAT
 from semibwk_sim.experiments.workers import Cargo
@@ -69,7 +69,8 @@ class Store:
         digests = {key.path: _digest(log) for key, log in cargo.logs.items()}
         asked = {
             "experiments": [{"scenario": one.scenario, **one.settings()} for one in experiments],
-            "plugins": sorted(hashlib.sha256(source).hexdigest() for source in cargo.plugins.values()),
+            "plugins": sorted(plugin.checksum for plugin in cargo.plugins),
+            "modules": sorted(checksum for plugin in cargo.plugins for checksum in plugin.module_checksums),
             "logs": [digests.get(str(one.options.get("log"))) for one in experiments],
             **flags,
         }
@@ -104,6 +105,8 @@ def _compare(folder: Path, stored: State, asked: State) -> None:
     if stored["format"] > FORMAT:
         raise SemiBwKError(f"{folder} has format {stored['format']}, newer than {FORMAT}: upgrade semibwk to resume it")
     changed = [key for key in ("plugins", "logs", "timing", "trace") if stored[key] != asked[key]]
+    if stored.get("modules", asked["modules"]) != asked["modules"]:
+        changed.append("plugins")
     if len(stored["experiments"]) != len(asked["experiments"]):
         changed.append("sweep")
     # Only stored keys count, so that an option that a later release adds does not bar the way.

@@ -10,7 +10,8 @@ import numpy as np
 
 from semibwk import Market
 from semibwk.abilities import offers
-from semibwk_sim import HasLog, Record
+from semibwk_sim._contracts import HasLog
+from semibwk_sim._record import Record
 from semibwk_sim.experiments.limits import Kept, Limit, limits_of
 from semibwk_sim.experiments.meters import checkpoints
 from semibwk_sim.experiments.plan import Experiment, Settings

@@ -11,14 +11,17 @@ import numpy as np
 import simpy
 from simpy.events import ProcessGenerator
 
-from semibwk import Decision, Floats, SemiBwKWarning
+from semibwk import Decision, Floats, PluginError, SemiBwKWarning
 from semibwk.abilities import offers
-from semibwk_sim import DrawnMarket, HasPeriods, ProcessMarket, Record, Session, Venue
-from semibwk_sim._record import Step
+from semibwk_sim._contracts import DrawnMarket, HasPeriods, ProcessMarket, Session, Venue
+from semibwk_sim._record import Record, Step
 from semibwk_sim.experiments.drawn import DrawnSession
 from semibwk_sim.experiments.meters import Curves, LatePolicy, Stopwatch
 from semibwk_sim.experiments.plan import AnyMarket, Run
 from semibwk_sim.markets.bound import rounds_of, total_budgets
+
+_TOLERATED = 0.02
+"""The share of a budget by which an agent's books may go over, as they can under guard="likely"."""
 
 
 def _open(market: AnyMarket, venue: Venue) -> Session[Any, Any]:
@@ -31,6 +34,7 @@ def _open(market: AnyMarket, venue: Venue) -> Session[Any, Any]:
 class Trial:
     def __init__(self, market: AnyMarket, run: Run) -> None:
         experiment = run.experiment
+        self._scenario = experiment.scenario
         self._problem = market.problem
         self._rounds = rounds_of(market)
         self._delay = experiment.delay
@@ -130,7 +134,19 @@ class Trial:
     def _full_stock(self) -> dict[str, simpy.Container]:
         return {name: simpy.Container(self._env, init=budget) for name, budget in self._problem.budgets.items()}
 
+    def _check_stock(self) -> None:
+        """SimPy does not refuse a `get` beyond a container's level: it leaves it waiting, and the level as it was."""
+        remaining = self._session.agent.remaining
+        for name, container in self._venue.stock.items():
+            unheeded = any(not request.callbacks for request in container.get_queue)
+            if unheeded or remaining.get(name, 0.0) < -_TOLERATED * self._problem.budgets[name]:
+                raise PluginError(
+                    f"scenario {self._scenario!r} overdrew {name!r} by round {self._env.now:,.0f}: in clear(), compare "
+                    f"each amount with venue.stock[{name!r}].level, and call venue.run_dry() in place of taking more"
+                )
+
     def _spent(self) -> Floats:
+        self._check_stock()
         levels = np.array([container.level for container in self._venue.stock.values()])
         spent: Floats = np.minimum(self._spent_in_earlier_periods + (self._budgets - levels), self._total_budgets)
         return spent

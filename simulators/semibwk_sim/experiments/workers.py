@@ -8,7 +8,6 @@ import multiprocessing
 import os
 import signal
 import sys
-import tempfile
 import threading
 import uuid
 import warnings
@@ -16,16 +15,18 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import Future, ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass, field
-from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 import semibwk
 from semibwk import SemiBwKError, SemiBwKWarning
 from semibwk.abilities import offers
-from semibwk_sim import ProcessMarket, Record
+from semibwk_sim._contracts import ProcessMarket
+from semibwk_sim._record import Record
+from semibwk_sim.experiments.faults import blaming
 from semibwk_sim.experiments.plan import AnyMarket, Experiment, Run
+from semibwk_sim.experiments.plugin_files import PluginFiles
 from semibwk_sim.experiments.trial import Trial
 from semibwk_sim.logs import LOADED, LoadedLogs
 
@@ -37,9 +38,9 @@ _RESUME = "finished runs are kept if --out was given; add --resume to do the res
 
 @dataclass(frozen=True)
 class Cargo:
-    """What a worker needs besides the runs: the text of plugin files, and the parsed logs."""
+    """What a worker needs besides the runs: the plugin files, and the parsed logs."""
 
-    plugins: dict[str, bytes]
+    plugins: list[PluginFiles]
     logs: LoadedLogs
     id: str = field(default_factory=lambda: uuid.uuid4().hex)
 
@@ -49,25 +50,27 @@ class _Process:
 
     lock = threading.RLock()
     cargo = ""
+    folders: ClassVar[dict[str, list[str]]] = {}
+    """For each plugin's folder, the checksums of the modules that were first imported from it."""
+    runs: Sequence[Run] = ()
     market_key = ""
     market: AnyMarket | None = None
 
 
-def unpack(cargo: Cargo) -> None:
-    with _Process.lock:
-        if _Process.cargo == cargo.id:
-            return
-        with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
-            warnings.simplefilter("ignore", SemiBwKWarning)  # The user has seen them once.
-            semibwk.plugins()
-            for name, source in cargo.plugins.items():
-                path = Path(folder, Path(name).name)
-                path.write_bytes(source)
-                semibwk.load_plugin(path, replace=True)
-        LOADED.clear()
-        LOADED.update(cargo.logs)
-        _Process.cargo = cargo.id
-        forget_market()
+def _unpack(cargo: Cargo) -> None:
+    if _Process.cargo == cargo.id:
+        return
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", SemiBwKWarning)  # The user has seen them once.
+        semibwk.plugins()
+        for plugin in cargo.plugins:
+            # Python would not import a module again that was edited since an earlier command.
+            first = _Process.folders.setdefault(plugin.folder, plugin.module_checksums)
+            plugin.load(in_place=first == plugin.module_checksums)
+    LOADED.clear()
+    LOADED.update(cargo.logs)
+    _Process.cargo = cargo.id
+    forget_market()
 
 
 def market_of(run: Run) -> AnyMarket:
@@ -85,25 +88,21 @@ def forget_market() -> None:
     _Process.market = None
 
 
-@contextlib.contextmanager
-def blaming(scenario: str) -> Iterator[None]:
-    """The agent names the faults of its own parts, so any other error is the market's."""
-    try:
-        yield
-    except SemiBwKError:
-        raise
-    except Exception as error:
-        raise semibwk.PluginError(f"scenario {scenario!r} failed: {error!r}") from error
-
-
 def execute(run: Run, cargo: Cargo | None = None) -> Record:
-    if cargo is not None:
-        unpack(cargo)
-    with blaming(run.experiment.scenario):
+    """The threads of a Dask worker take turns, since they may serve commands with different cargo."""
+    with _Process.lock, blaming(run.experiment.scenario):
+        if cargo is not None:
+            _unpack(cargo)
         return Trial(market_of(run), run).play()
 
 
-def _start_worker(cargo: Cargo | None) -> None:
+def _execute_number(number: int) -> Record:
+    return execute(_Process.runs[number])
+
+
+def _start_worker(runs: Sequence[Run], cargo: Cargo | None) -> None:
+    """A forked worker inherits its arguments, so the runs may hold what cannot be pickled."""
+    _Process.runs = runs
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's business.
 
     def leave_with_parent() -> None:
@@ -113,7 +112,7 @@ def _start_worker(cargo: Cargo | None) -> None:
 
     threading.Thread(target=leave_with_parent, daemon=True).start()
     if cargo is not None:
-        unpack(cargo)
+        _unpack(cargo)
 
 
 def compile_in_parallel(experiment: Experiment) -> None:
@@ -121,7 +120,8 @@ def compile_in_parallel(experiment: Experiment) -> None:
     if not FORK or importlib.util.find_spec("numba") is None:
         return
     run = Run(dataclasses.replace(experiment, solver="glop"), experiment.learners[0], 0)
-    market = market_of(run)
+    with blaming(experiment.scenario):
+        market = market_of(run)
 
     def solve() -> None:
         signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -147,12 +147,13 @@ def cores() -> int:
 
 @contextlib.contextmanager
 def local(runs: Sequence[Run], cargo: Cargo, jobs: int) -> Iterator[Finished]:
-    if min(jobs, len(runs)) <= 1:
+    # A spawned process cannot import a class from a notebook's cell.
+    if min(jobs, len(runs)) <= 1 or (runs[0].experiment.local and not FORK):
         yield ((run, execute(run)) for run in runs)
         return
     context = multiprocessing.get_context("fork" if FORK else "spawn")
     others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(min(jobs, len(runs)), context, _start_worker, (None if FORK else cargo,))
+    pool = ProcessPoolExecutor(min(jobs, len(runs)), context, _start_worker, (runs, None if FORK else cargo))
 
     def finished(futures: dict[Future[Record], Run]) -> Finished:
         failure = None
@@ -166,7 +167,7 @@ def local(runs: Sequence[Run], cargo: Cargo, jobs: int) -> Iterator[Finished]:
 
     try:
         with _forking():
-            futures = {pool.submit(execute, run): run for run in runs}
+            futures = {pool.submit(_execute_number, number): run for number, run in enumerate(runs)}
         yield finished(futures)
     finally:
         for worker in set(multiprocessing.active_children()) - others:

@@ -9,7 +9,7 @@ import numpy as np
 import semibwk
 from semibwk import Floats, Market, Matrix, Problem
 from semibwk.abilities import offers
-from semibwk_sim import HasOptimum, HasRounds
+from semibwk_sim._contracts import HasOptimum, HasRounds
 
 
 class Means(NamedTuple):

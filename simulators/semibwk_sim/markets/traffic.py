@@ -9,7 +9,8 @@ from simpy import Environment
 from simpy.events import ProcessGenerator
 
 from semibwk import Floats, Ints, SemiBwKError
-from semibwk_sim import Venue, checks
+from semibwk_sim import checks
+from semibwk_sim._contracts import Venue
 
 DAY = 500
 JUMP = 1.5

@@ -6,7 +6,7 @@ import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
-from semibwk_sim import Record
+from semibwk_sim._record import Record
 from semibwk_sim.experiments.store import write
 from semibwk_sim.experiments.summary import Outcome, Summary, Sweep
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from semibwk import Floats, Problem
 from semibwk.adtech import Bidder, Offer
-from semibwk_sim import Venue
+from semibwk_sim._contracts import Venue
 from semibwk_sim.markets import bound, rules
 from semibwk_sim.markets.bound import Means
 from semibwk_sim.markets.buyer.sources import Replay, Source

@@ -10,7 +10,7 @@ import numpy as np
 
 from semibwk import Floats, Problem
 from semibwk.adtech import Offer, Seller
-from semibwk_sim import Venue
+from semibwk_sim._contracts import Venue
 from semibwk_sim.markets import bound, rules
 from semibwk_sim.markets.bound import Means
 from semibwk_sim.markets.seller.channels import Channel, Listing
