@@ -31,7 +31,8 @@ import semibwk
 
 class Greedy:
     description, totals = "Each click costs 4, whatever is left.", {}
-    problem = semibwk.Problem(semibwk.polytope("uniform", atoms=["ad"], k=1), {"money": 10}, 50, max_consumption={"money": 4})
+    one_ad = semibwk.polytope("uniform", atoms=["ad"], k=1)
+    problem = semibwk.Problem(one_ad, {"money": 10}, 50, max_consumption={"money": 4})
     def __init__(self, rounds, rng): pass
     def means(self): return np.ones(1), np.full((1, 1), 4.0)
     def open(self, venue):

@@ -5,6 +5,9 @@ from typing import NamedTuple, Self
 
 from semibwk import State
 
+Party = dict[str, float]
+"""The `wins`, `spend`, `value` and `profit` of one party. The seller's spend is negative."""
+
 
 class Step(NamedTuple):
     """One round of a trace."""
@@ -29,6 +32,7 @@ class Record:
         policy: Each atom's share of the last 10% to 20% of the rounds before a budget ran dry.
         agent_us_per_round: Under `--timing`, the agent's median microseconds for a round.
         trace: Under `--trace`, `(round, probabilities, reward)` for each round.
+        parties: With rivals, the `wins`, `spend`, `value` and `profit` of each bidder and of the seller.
     """
 
     reward: float
@@ -41,10 +45,11 @@ class Record:
     policy: dict[str, float]
     agent_us_per_round: float | None = None
     trace: list[Step] | None = None
+    parties: dict[str, Party] | None = None
 
     def as_json(self) -> State:
         """Return the record as it is stored in a result folder."""
-        optional = {"agent_us_per_round": self.agent_us_per_round, "trace": self.trace}
+        optional = {"agent_us_per_round": self.agent_us_per_round, "trace": self.trace, "parties": self.parties}
         return {
             "reward": self.reward,
             "rounds_played": self.rounds_played,
@@ -74,4 +79,5 @@ class Record:
             policy=stored["policy"],
             agent_us_per_round=stored.get("agent_us_per_round"),
             trace=[Step(*step) for step in stored["trace"]] if "trace" in stored else None,
+            parties=stored.get("parties"),
         )

@@ -38,10 +38,9 @@ def _scenario(plugin: semibwk.Plugin, files: Sequence[Path]) -> Callable[..., No
     @flags.taking([*flags.of_scenario(plugin), *shared])
     def command(**values: Any) -> None:
         from semibwk_sim.cli import work
-        from semibwk_sim.experiments.plan import Experiment
 
         options = semibwk.plugin("scenario", plugin.name).check(flags.given(values, plugin.options))
-        work.simulate(plugin.name, [Experiment(plugin.name, options, **flags.given(values, _SETTINGS))], values, files)
+        work.simulate(plugin.name, options, flags.given(values, _SETTINGS), values, files)
 
     return command
 
@@ -87,9 +86,8 @@ def build(files: Sequence[Path]) -> typer.Typer:
         **values: Any,
     ) -> None:
         from semibwk_sim.cli import work
-        from semibwk_sim.experiments import scenario_file
 
-        work.simulate(file.name, scenario_file.read(file, flags.given(values, _SETTINGS), encoding), values, files)
+        work.simulate(file, {"encoding": encoding}, flags.given(values, _SETTINGS), values, files)
 
     @app.command(help="Run the experiments of the paper's section 6.")
     @flags.taking([*(flag for flag in flags.EXPERIMENT if flag.name != "rounds"), *flags.EXECUTION])

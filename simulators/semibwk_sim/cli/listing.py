@@ -24,10 +24,10 @@ def show(as_json: bool) -> None:
     else:
         for plugin in found:
             print(words.printable(f"{plugin.kind} {plugin.name} (from {plugin.origin})"))
-            terminal.say(plugin.description or "No description.", "    ")
+            print(terminal.paragraph(plugin.description or "No description.", "    "))
             spelled = [(o.name if o.required else f"{o.name}={o.default}", o.help) for o in plugin.options.values()]
             if plugin.kind == "scenario" and spelled:
-                terminal.say(f"Options: {', '.join(plugin.options)}. See {plugin.name} --help.", "    ")
+                print(terminal.paragraph(f"Options: {', '.join(plugin.options)}. See {plugin.name} --help.", "    "))
                 continue
             for option, text in spelled:
                 line = words.printable(f"{option}: {text}" if text else option)

@@ -5,7 +5,7 @@ import math
 from semibwk import adtech
 from semibwk_sim import checks
 from semibwk_sim.experiments.summary import FORMAT
-from semibwk_sim.reports import files, terminal
+from semibwk_sim.reports import files, tables, terminal
 
 _ROWS = 15
 _ON_PACE = 0.1
@@ -27,15 +27,15 @@ def show(store: str, name: str | None, as_json: bool) -> None:
         print(files.as_json({"format": FORMAT, "campaigns": entries}), end="")
         return
     if not found:
-        terminal.say("The store holds no campaign or publisher.")
+        print(terminal.paragraph("The store holds no campaign or publisher."))
     for name, status in found.items():
         _show_one(name, status)
 
 
 def _show_one(name: str, status: adtech.Status) -> None:
-    terminal.say(f"{status.kind.capitalize()} {name}, with {checks.counted(status.workers, 'worker')}")
+    print(terminal.paragraph(f"{status.kind.capitalize()} {name}, with {checks.counted(status.workers, 'worker')}"))
     for resource in status.budget:
-        terminal.say(_pace(status, resource), "  ")
+        print(terminal.paragraph(_pace(status, resource), "  "))
     keywords = status.overview.keywords
     rows = [
         [
@@ -46,13 +46,13 @@ def _show_one(name: str, status: adtech.Status) -> None:
         for key, row in list(keywords.items())[:_ROWS]
     ]
     if rows:
-        terminal.table((_HEADINGS[status.kind], rows), 1)
+        print("", terminal.table(tables.Table("", _HEADINGS[status.kind], rows)), "", sep="\n")
         more = f" Another {len(keywords) - _ROWS:,} rows are in --json." if len(keywords) > _ROWS else ""
-        terminal.say(f"The table covers all periods.{more}")
+        print(terminal.paragraph(f"The table covers all periods.{more}"))
     if status.overview.underspending:
-        terminal.say(f"Underspending: {status.overview.underspending}")
+        print(terminal.paragraph(f"Underspending: {status.overview.underspending}"))
     for message in status.overview.unmet_limits:
-        terminal.say(f"Warning: {message}.")
+        print(terminal.paragraph(f"Warning: {message}."))
     print()
 
 

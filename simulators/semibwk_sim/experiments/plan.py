@@ -35,6 +35,17 @@ def parse_part(text: str) -> tuple[str, dict[str, str]]:
     return name.strip(), options
 
 
+def registered_learner(text: str) -> semibwk.Learner:
+    name, options = parse_part(text)
+    return semibwk.learner(name, **options)
+
+
+def spell_part(name: str, options: Settings) -> str:
+    """The reverse of `parse_part`."""
+    values = {key: ",".join(map(str, value)) if isinstance(value, list) else value for key, value in options.items()}
+    return name + (":" if options else "") + ",".join(f"{key}={value}" for key, value in values.items())
+
+
 @dataclass(frozen=True)
 class Experiment:
     """One market, and the learners to compare in it."""

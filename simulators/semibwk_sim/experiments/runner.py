@@ -23,7 +23,7 @@ Progress = Callable[[int, int], contextlib.AbstractContextManager[Callable[[], N
 
 
 @contextlib.contextmanager
-def _silent(total: int, done: int) -> Iterator[Callable[[], None]]:
+def silent(total: int, done: int) -> Iterator[Callable[[], None]]:
     yield lambda: None
 
 
@@ -71,7 +71,7 @@ def _plugin_files(experiments: Sequence[Experiment], how: Execution) -> list[Plu
     return [PluginFiles.gather(path, sorted(values), with_data=how.scheduler is not None) for path in how.plugins]
 
 
-def carry_out(experiments: Sequence[Experiment], how: Execution, progress: Progress = _silent) -> list[Outcome]:
+def carry_out(experiments: Sequence[Experiment], how: Execution, progress: Progress = silent) -> list[Outcome]:
     if (count := sum(one.runs * len(one.learners) for one in experiments)) > MOST_RUNS:
         raise SemiBwKError(f"that makes {count:,} runs, and the limit is {MOST_RUNS:,}: use fewer runs or points")
     for path in how.plugins:
@@ -107,7 +107,8 @@ def carry_out(experiments: Sequence[Experiment], how: Execution, progress: Progr
 
     outcomes = []
     for experiment, truth in zip(experiments, truths, strict=True):
-        outcomes.append(Outcome(experiment, truth, {learner: [] for learner in experiment.learners}))
+        by_learner: dict[str, list[Record]] = {learner: [] for learner in experiment.learners}
         for run in runs_of(experiment, how.timing, how.trace):
-            outcomes[-1].records[run.learner].append(records[run.key])
+            by_learner[run.learner].append(records[run.key])
+        outcomes.append(Outcome(experiment, truth, by_learner))
     return outcomes

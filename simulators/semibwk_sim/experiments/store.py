@@ -24,13 +24,14 @@ def write(path: Path, text: str, encoding: str = "utf-8") -> None:
     """Write a file whole or not at all."""
     scratch = path.with_name(f".{path.name}.tmp")
     try:
+        path.parent.mkdir(parents=True, exist_ok=True)
         with open(scratch, "w", encoding=encoding, newline="") as file:
             file.write(text)
             file.flush()
             os.fsync(file.fileno())
         scratch.replace(path)
     except OSError as error:
-        raise SemiBwKError(f"cannot write {path}: {error.strerror}; choose another --out") from None
+        raise SemiBwKError(f"cannot write {path}: {error.strerror}; choose another folder") from None
 
 
 def _versions() -> dict[str, str | None]:
@@ -52,15 +53,15 @@ def _digest(log: AuctionLog | BiddingLog) -> str:
     return digest.hexdigest()
 
 
-def check_folder(folder: Path, resume: bool) -> None:
-    """Refuse, before any work, a folder that holds something else."""
+def check_folder(folder: Path, resume: bool | None) -> None:
+    """Refuse, before any work, a folder that holds something else. `resume` is None where that is no choice."""
     if folder.exists() and not folder.is_dir():
-        raise SemiBwKError(f"{folder} is a file: give --out a folder")
-    begun = (folder / "settings.json").is_file()
+        raise SemiBwKError(f"{folder} is a file: give a folder")
+    begun = resume is not None and (folder / "settings.json").is_file()
     if begun and not resume:
         raise SemiBwKError(f"{folder} already holds results: choose another --out, or add --resume to finish them")
     if not begun and folder.exists() and any(not path.name.startswith(".") for path in folder.iterdir()):
-        raise SemiBwKError(f"{folder} is not empty: give --out a new or empty folder")
+        raise SemiBwKError(f"{folder} is not empty: give a new or empty folder")
 
 
 class Store:

@@ -4,14 +4,16 @@ import math
 import statistics
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NotRequired, Self, TypedDict
 
 import numpy as np
 
-from semibwk import Market
+from semibwk import Ladders, Market
 from semibwk.abilities import offers
 from semibwk_sim._contracts import HasLog
-from semibwk_sim._record import Record
+from semibwk_sim._record import Party, Record
+from semibwk_sim.experiments.lead import Lead, interval, lead_of
 from semibwk_sim.experiments.limits import Kept, Limit, limits_of
 from semibwk_sim.experiments.meters import checkpoints
 from semibwk_sim.experiments.plan import Experiment, Settings
@@ -35,6 +37,7 @@ class Result(TypedDict):
     ran_dry: float | None
     policy: dict[str, float]
     limits: NotRequired[list[Kept]]
+    parties: NotRequired[dict[str, Party]]
     agent_us_per_round: NotRequired[float]
 
 
@@ -47,9 +50,10 @@ class Summary(TypedDict):
     description: str
     settings: Settings
     budgets: dict[str, float]
-    lp_bound: float
+    lp_bound: float | None
     optimal_policy: dict[str, float]
     results: list[Result]
+    lead: NotRequired[Lead]
     log: NotRequired[Mapping[str, object]]
 
 
@@ -68,8 +72,11 @@ class Truth:
 
     description: str
     rounds: int
+    period: int
     budgets: dict[str, float]
-    bound: float
+    bound: float | None
+    """None where rivals react."""
+    ladders: Ladders | None
     policy: dict[str, float]
     log: Mapping[str, object]
     limits: list[Limit]
@@ -81,21 +88,21 @@ class Truth:
         return cls(
             description=market.description,
             rounds=rounds,
+            period=min(problem.horizon, rounds),
             budgets=dict(zip(problem.resources, total_budgets(problem, rounds).tolist(), strict=True)),
-            bound=float(bound),
+            bound=None if math.isnan(bound) else float(bound),
+            ladders=problem.ladders,
             policy={problem.atoms[at]: float(x[at]) for at in np.flatnonzero(x > 1e-9)},
             log=market.log if offers(market, HasLog) else {},
             limits=limits_of(problem, rounds),
         )
 
+    @property
+    def is_buyer(self) -> bool:
+        return self.ladders is not None and self.ladders.kind != "reserve"
 
-def interval(values: Sequence[float]) -> float:
-    """Half the width of Student's 95% interval for the mean; 0 for a single value."""
-    from scipy.special import stdtrit
-
-    if len(values) < 2:
-        return 0.0
-    return float(stdtrit(len(values) - 1, 0.975)) * statistics.stdev(values) / math.sqrt(len(values))
+    def share_of_bound(self, reward: float) -> float | None:
+        return reward / self.bound if self.bound is not None and self.bound > 0 else None
 
 
 def _result(learner: str, records: list[Record], truth: Truth) -> Result:
@@ -111,7 +118,7 @@ def _result(learner: str, records: list[Record], truth: Truth) -> Result:
         learner=learner,
         reward=statistics.fmean(rewards),
         reward_ci95=interval(rewards),
-        share_of_bound=statistics.fmean(rewards) / truth.bound if truth.bound > 0 else None,
+        share_of_bound=truth.share_of_bound(statistics.fmean(rewards)),
         rounds_played=statistics.mean(record.rounds_played for record in records),
         consumed=dict(zip(truth.budgets, np.minimum(consumed.mean(axis=0), peak).tolist(), strict=True)),
         peak_consumed=dict(zip(truth.budgets, peak.tolist(), strict=True)),
@@ -122,6 +129,10 @@ def _result(learner: str, records: list[Record], truth: Truth) -> Result:
     )
     if truth.limits:
         result["limits"] = [limit.kept(records) for limit in truth.limits]
+    if parties := [record.parties for record in records if record.parties]:
+        result["parties"] = {
+            name: {key: _mean(run[name][key] for run in parties) for key in party} for name, party in parties[0].items()
+        }
     if times := [record.agent_us_per_round for record in records if record.agent_us_per_round is not None]:
         result["agent_us_per_round"] = statistics.median(times)
     return result
@@ -144,7 +155,17 @@ class Outcome:
     def checkpoints(self) -> list[int]:
         return checkpoints(self.truth.rounds)
 
+    def rewards(self, learner: str) -> list[float]:
+        return [record.reward for record in self.records[learner]]
+
+    def lead(self) -> Lead | None:
+        return lead_of({learner: self.rewards(learner) for learner in self.records}) if len(self.records) > 1 else None
+
     def summary(self) -> Summary:
+        return self._summary
+
+    @cached_property
+    def _summary(self) -> Summary:
         truth, point = self.truth, self.experiment.point
         summary = Summary(
             format=FORMAT,
@@ -156,6 +177,8 @@ class Outcome:
             optimal_policy=truth.policy,
             results=[_result(learner, records, truth) for learner, records in self.records.items()],
         )
+        if lead := self.lead():
+            summary["lead"] = lead
         if truth.log:
             summary["log"] = truth.log
         return {"point": point, **summary} if point else summary

@@ -1,57 +1,76 @@
-"""Results in 80 columns. Every string goes through `Text`, so a user's names are never read as markup."""
+"""Results as text in 80 columns. Every string goes through `Text`, so a user's names are never read as markup."""
 
 import sys
 import textwrap
+from collections.abc import Sequence
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from semibwk_sim.experiments.summary import Summary, Sweep
-from semibwk_sim.reports import words
+from semibwk_sim.experiments.summary import Outcome
+from semibwk_sim.reports import sentences, tables, words
 
 WIDTH = 80
-_POLICY_ROWS = 12
+_MOST_DETAIL_ROWS = 12
 
 
-def say(text: str, indent: str = "") -> None:
-    lines = textwrap.fill(
-        words.printable(text), WIDTH, initial_indent=indent, subsequent_indent=indent, break_on_hyphens=False
-    )
-    print(lines)
+def paragraph(text: str, indent: str = "", hanging: str = "") -> str:
+    return textwrap.fill(
+        words.printable(text).replace(" ± ", "\xa0±\xa0"),  # A figure stays on one line with its interval.
+        WIDTH,
+        initial_indent=indent,
+        subsequent_indent=indent + hanging,
+        break_on_hyphens=False,
+    ).replace("\xa0±\xa0", " ± ")
 
 
-def table(content: words.Table, text_columns: int, *, space_after: bool = True) -> None:
-    """Print a table whose first columns are text and whose others are figures."""
-    headings, rows = content
+def table(content: tables.Table) -> str:
     shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
-    for at, heading in enumerate(headings):
-        shown.add_column(
-            Text(words.printable(heading)), justify="left" if at < text_columns else "right", overflow="fold"
-        )
-    for row in rows:
+    for at, heading in enumerate(content.headings):
+        side = "left" if at < content.text_columns else "right"
+        shown.add_column(Text(words.printable(heading)), justify=side, overflow="fold")  # type: ignore[arg-type]
+    for row in content.rows:
         shown.add_row(*(Text(words.printable(cell)) for cell in row))
-    console = Console(width=WIDTH, file=sys.stdout, highlight=False, emoji=False)
+    # The encoding of standard output decides how rules are drawn.
+    console = Console(width=WIDTH, file=sys.stdout, color_system=None, force_jupyter=False, emoji=False)
     with console.capture() as captured:
         console.print(shown)
-    print("", *(line.rstrip() for line in captured.get().splitlines()), sep="\n", end="\n\n" if space_after else "\n")
+    title = [paragraph(f"{content.title}:")] if content.title else []
+    return "\n".join([*title, *(line.rstrip() for line in captured.get().splitlines())])
 
 
-def show_sweep(sweep: Sweep) -> None:
-    say("At the first point: " + sweep["points"][0]["description"])
-    table(words.sweep(sweep["points"]), len(sweep["sweep"]))
-    say("Each figure is the mean reward as a share of that point's LP bound.")
+def _shortened(content: tables.Table) -> str:
+    left_out = len(content.rows) - _MOST_DETAIL_ROWS
+    if left_out <= 0 or content.headings[0] == "learner":
+        return table(content)
+    shown = table(content._replace(rows=content.rows[:_MOST_DETAIL_ROWS]))
+    return f"{shown}\nAnother {left_out:,} rows are in the files of --out DIR."
 
 
-def show_experiment(summary: Summary) -> None:
-    say(summary["description"])
-    table(words.results(summary), 1)
-    say(words.footnote(summary))
-    if "limits" in summary["results"][0]:
-        table(words.limits(summary), 2, space_after=False)
-    headings, rows = words.policy(summary)
-    if rows:
-        table((headings, rows[:_POLICY_ROWS]), 3)
-        more = f" Another {len(rows) - _POLICY_ROWS:,} rows are in --json." if len(rows) > _POLICY_ROWS else ""
-        say(f"Percentages are shares of the rounds.{more}")
+def glossary(outcome: Outcome) -> str:
+    return "\n".join(paragraph(line, hanging="  ") for line in sentences.learners(outcome))
+
+
+def of_experiment(outcome: Outcome) -> str:
+    blocks = [
+        paragraph(sentences.verdict(outcome)),
+        paragraph(outcome.truth.description),
+        table(tables.results(outcome)),
+        paragraph(" ".join(sentences.notes(outcome))),
+        glossary(outcome),
+        *map(_shortened, tables.details(outcome)),
+    ]
+    return "\n\n".join(filter(None, blocks))
+
+
+def of_sweep(outcomes: Sequence[Outcome]) -> str:
+    blocks = [
+        paragraph(sentences.sweep_verdict(outcomes)),
+        paragraph(f"At the first point: {outcomes[0].truth.description}"),
+        table(tables.sweep([outcome.summary() for outcome in outcomes])),
+        paragraph(" ".join(sentences.sweep_notes(outcomes))),
+        glossary(outcomes[0]),
+    ]
+    return "\n\n".join(filter(None, blocks))
