@@ -183,6 +183,11 @@ def _registry() -> _Registry:
     return _Registry()
 
 
+def _gives_way(plugin: Plugin) -> bool:
+    """A built-in part that is newer than the first release leaves its name to a third party's, which may be older."""
+    return plugin.origin == "semibwk" and bool(getattr(plugin.factory, "gives_way", False))
+
+
 def plugins(kind: str | None = None) -> list[Plugin]:
     """Return the registered plugins, of one `kind` or of all.
 
@@ -194,6 +199,8 @@ def plugins(kind: str | None = None) -> list[Plugin]:
     with _lock:
         loaded = _registry().load(scenarios=kind in (None, "scenario"))
     found = [plugin for plugin in loaded if kind in (None, plugin.kind)]
+    taken = {(plugin.kind, plugin.name) for plugin in found if not _gives_way(plugin)}
+    found = [plugin for plugin in found if not (_gives_way(plugin) and (plugin.kind, plugin.name) in taken)]
     return sorted(found, key=lambda plugin: (list(_KINDS).index(plugin.kind), plugin.name))
 
 
@@ -255,7 +262,7 @@ def load_plugin(path: str | os.PathLike[str], *, replace: bool = False) -> None:
             return
         found = {(new.kind, new.name): new for new in _harvest(load, os.fspath(path), os.fspath(path))}
         for old in registry.load(scenarios=any(kind == "scenario" for kind, _ in found)):
-            if (key := (old.kind, old.name)) in found and not (replace and key in registry.files):
+            if (key := (old.kind, old.name)) in found and not (_gives_way(old) or (replace and key in registry.files)):
                 raise _clash(old, found[key])
         registry.found = [old for old in registry.found if (old.kind, old.name) not in found] + list(found.values())
         registry.files.update(dict.fromkeys(found, name))

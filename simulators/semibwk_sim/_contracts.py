@@ -1,14 +1,16 @@
 """What the simulator asks of a market, and what it gives one. Amounts are in the user's units."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 import simpy
 
-from semibwk import Agent, Decision, Floats, Market, Matrix
+import semibwk
+from semibwk import Agent, Decision, Floats, Ints, Learner, Market, Matrix
 from semibwk.adtech import Offer
+from semibwk_sim._record import Party
 
 Choice = TypeVar("Choice", bound=Decision | Offer)
 News = TypeVar("News")
@@ -25,6 +27,7 @@ class Venue:
         agent_options: The seed, learner, solver and rounding scheme, to pass on to `Agent`, `Bidder` or `Seller`.
         stop: Whether a budget that falls short ends the period (`--on-empty stop`).
         dry: Whether one has fallen short in this period.
+        build_learner: Returns a new learner by name, for other bidders in the market.
     """
 
     env: simpy.Environment
@@ -33,6 +36,7 @@ class Venue:
     agent_options: dict[str, Any]
     stop: bool
     dry: bool = False
+    build_learner: Callable[[str], Learner] = semibwk.learner
 
     def run_dry(self) -> bool:
         """Note that a budget fell short. Return whether that ends the period, in which case `clear` returns None."""
@@ -126,3 +130,61 @@ class HasLog(Protocol):
     @property
     def log(self) -> Mapping[str, object]:
         """Plain data about the file, for the key `log` of the JSON."""
+
+
+# What follows serves the built-in markets alone, and is not public.
+
+
+class HasParties(Protocol):
+    """A session that may have rivals."""
+
+    def party_results(self) -> dict[str, Party] | None:
+        """Return what each party has won, paid and gained."""
+
+
+class Lineup(NamedTuple):
+    """A scenario function's attribute `lineup`."""
+
+    learners: tuple[str, ...]
+    """Those that run unless others are asked for."""
+    baselines: Mapping[str, Callable[[], object]]
+    """Strategies that only this market understands. They always run beside the learners."""
+
+
+class LiveVenue(NamedTuple):
+    """Where one run of a `LiveMarket` takes place."""
+
+    env: simpy.Environment
+    rng: np.random.Generator
+    seed: int
+    new_learner: Callable[[], Learner]
+    solver: str
+    rounding: str
+    timed: Callable[..., Any]
+    """Makes a call with its arguments, and counts it as the agent's time."""
+
+
+class LiveSession(Protocol):
+    reward: float
+    totals: dict[str, float]
+
+    @property
+    def consumed(self) -> list[float]:
+        """In all periods so far, by resource."""
+
+    def is_dry(self, turn: int) -> bool:
+        """Whether the budget of this round's period is gone."""
+
+    def played(self) -> Ints:
+        """The atoms that stand for the present prices."""
+
+
+class LiveMarket(Market, HasRounds, Protocol):
+    """A market whose agent answers events as they come. It takes no turns."""
+
+    @property
+    def round_length(self) -> float:
+        """In the units of its clock."""
+
+    def launch(self, venue: LiveVenue, /) -> LiveSession:
+        """Return one run, with its processes started."""

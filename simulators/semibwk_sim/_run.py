@@ -110,7 +110,7 @@ def _experiments(
         encoding = own.pop("encoding", None)
         changes = scenario_file.Changes(settings, own, axes, local.plugins)
         return Path(scenario).name, scenario_file.read(Path(scenario), changes, encoding)
-    base = Experiment(scenario, own, local=local.plugins, **settings)
+    base = Experiment(scenario, own, local=local.plugins, **settings).with_lineup(has_learners=learners is not None)
     return scenario, sweeps.expand(base, axes)
 
 

@@ -11,6 +11,7 @@ class SampleMixture:
 
     priority = -100
     negatively_correlated = False
+    gives_way = True
 
     def __init__(self, polytope: Polytope) -> None:
         self._decomposer = Decomposer(polytope)

@@ -80,4 +80,4 @@ class Stopwatch:
         return answer
 
     def median_microseconds(self) -> float | None:
-        return float(np.median(list(self._seconds.values()))) * 1e6 if self._running else None
+        return float(np.median(list(self._seconds.values()) or 0.0)) * 1e6 if self._running else None

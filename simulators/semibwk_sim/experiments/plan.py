@@ -5,7 +5,7 @@ import hashlib
 import json
 import re
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -13,12 +13,12 @@ import semibwk
 from semibwk import SemiBwKError
 from semibwk.abilities import offers
 from semibwk_sim import checks
-from semibwk_sim._contracts import DrawnMarket, ProcessMarket
+from semibwk_sim._contracts import DrawnMarket, Lineup, LiveMarket, ProcessMarket
 
 DEFAULT_LEARNERS = ("paced-ucb", "semibwk-rrs", "omm")
 SETTINGS = ("rounds", "runs", "seed", "delay", "on_empty", "solver", "rounding")
 """What every scenario takes, besides its learners."""
-AnyMarket = DrawnMarket | ProcessMarket
+AnyMarket = DrawnMarket | ProcessMarket | LiveMarket
 Settings = dict[str, Any]
 """Values by name, as flags or a scenario file give them."""
 
@@ -81,7 +81,28 @@ class Experiment:
 
     def plugin(self, kind: str, name: str) -> semibwk.Plugin:
         own = [plugin for plugin in self.local if (plugin.kind, plugin.name) == (kind, name)]
-        return own[0] if own else semibwk.plugin(kind, name)
+        if own:
+            return own[0]
+        if kind == "learner" and name in (baselines := self._lineup().baselines):
+            return semibwk.Plugin(kind, name, self.scenario, baselines[name])
+        return semibwk.plugin(kind, name)
+
+    def _lineup(self) -> Lineup:
+        lineup = getattr(self.plugin("scenario", self.scenario).factory, "lineup", None)
+        return lineup if isinstance(lineup, Lineup) else Lineup(DEFAULT_LEARNERS, {})
+
+    def with_lineup(self, *, has_learners: bool) -> Self:
+        """Add the scenario's baselines, and its usual learners unless some were asked for."""
+        lineup = self._lineup()
+        learners = self.learners if has_learners else lineup.learners
+        return dataclasses.replace(self, learners=tuple(dict.fromkeys([*learners, *lineup.baselines])))
+
+    def noise(self, run: int) -> np.random.Generator:
+        """The same for every learner."""
+        return np.random.default_rng([self.seed, 1, run])
+
+    def agent_seed(self, run: int) -> int:
+        return int(np.random.default_rng([self.seed, 2, run]).integers(2**63))
 
     def build_learner(self, text: str) -> semibwk.Learner:
         """A new learner from `NAME[:key=value,...]`."""
@@ -93,7 +114,8 @@ class Experiment:
         """Build the market. The seed alone fixes it."""
         rng = np.random.default_rng([self.seed, 0])
         market: AnyMarket = self.plugin("scenario", self.scenario).build(self.rounds, rng, **self.options)
-        wanted = ["description", "problem", "means", "open" if offers(market, ProcessMarket) else "draw"]
+        has_processes = offers(market, ProcessMarket) or offers(market, LiveMarket)
+        wanted = ["description", "problem", "means", *([] if has_processes else ["draw"])]
         if missing := [name for name in wanted if not hasattr(market, name)]:
             raise semibwk.PluginError(f"the market of scenario {self.scenario!r} lacks {', '.join(missing)}: add it")
         return market
@@ -103,7 +125,7 @@ class Experiment:
         solver, solver_options = parse_part(self.solver)
         rounding, rounding_options = parse_part(self.rounding)
         return {
-            "seed": int(np.random.default_rng([self.seed, 2, run]).integers(2**63)),
+            "seed": self.agent_seed(run),
             "learner": self.build_learner(learner),
             "solver": semibwk.solver(solver, problem.polytope, **solver_options),
             "rounding": semibwk.rounding(rounding, problem.polytope, **rounding_options),

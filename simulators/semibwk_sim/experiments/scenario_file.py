@@ -81,6 +81,7 @@ def _expand(given: Settings, changes: Changes, folder: Path) -> list[Experiment]
     if "learners" in settings:
         settings["learners"] = _learners(settings["learners"])
     base = Experiment(scenario, market | changes.market, local=changes.local, **settings)
+    base = base.with_lineup(has_learners="learners" in settings)
     fixed = (changes.settings.keys() | changes.market.keys()) - changes.sweep.keys()
     experiments = sweeps.expand(base, sweep | changes.sweep, fixed)
     if "log" in changes.market or "log" in changes.sweep:

@@ -13,15 +13,20 @@ from simpy.events import ProcessGenerator
 
 from semibwk import Decision, Floats, PluginError, SemiBwKWarning
 from semibwk.abilities import offers
-from semibwk_sim._contracts import DrawnMarket, HasPeriods, ProcessMarket, Session, Venue
+from semibwk_sim._contracts import DrawnMarket, HasParties, HasPeriods, LiveMarket, ProcessMarket, Session, Venue
 from semibwk_sim._record import Record, Step
 from semibwk_sim.experiments.drawn import DrawnSession
+from semibwk_sim.experiments.live_trial import LiveTrial
 from semibwk_sim.experiments.meters import Curves, LatePolicy, Stopwatch
 from semibwk_sim.experiments.plan import AnyMarket, Run
 from semibwk_sim.markets.bound import rounds_of, total_budgets
 
 _TOLERATED = 0.02
 """The share of a budget by which an agent's books may go over, as they can under guard="likely"."""
+
+
+def trial_of(market: AnyMarket, run: Run) -> "Trial | LiveTrial":
+    return LiveTrial(market, run) if offers(market, LiveMarket) else Trial(market, run)
 
 
 def _open(market: AnyMarket, venue: Venue) -> Session[Any, Any]:
@@ -41,10 +46,11 @@ class Trial:
         self._env = simpy.Environment()
         self._venue = Venue(
             env=self._env,
-            rng=np.random.default_rng([experiment.seed, 1, run.number]),
+            rng=experiment.noise(run.number),
             stock=self._full_stock(),
             agent_options=experiment.agent_options(run.learner, self._problem, run.number),
             stop=experiment.on_empty == "stop",
+            build_learner=experiment.build_learner,
         )
         # The results say how well each learner kept the limits, and some baselines ignore them.
         warnings.filterwarnings("ignore", "the limit .* was not met", SemiBwKWarning)
@@ -78,6 +84,7 @@ class Trial:
             policy=self._policy.shares(),
             agent_us_per_round=self._stopwatch.median_microseconds(),
             trace=self._trace,
+            parties=self._session.party_results() if offers(self._session, HasParties) else None,
         )
 
     def _periods(self) -> ProcessGenerator:

@@ -22,12 +22,12 @@ import numpy as np
 import semibwk
 from semibwk import SemiBwKError, SemiBwKWarning
 from semibwk.abilities import offers
-from semibwk_sim._contracts import ProcessMarket
+from semibwk_sim._contracts import LiveMarket, ProcessMarket
 from semibwk_sim._record import Record
 from semibwk_sim.experiments.faults import blaming
 from semibwk_sim.experiments.plan import AnyMarket, Experiment, Run
 from semibwk_sim.experiments.plugin_files import PluginFiles
-from semibwk_sim.experiments.trial import Trial
+from semibwk_sim.experiments.trial import trial_of
 from semibwk_sim.logs import LOADED, LoadedLogs
 
 Finished = Iterator[tuple[Run, Record]]
@@ -74,10 +74,10 @@ def _unpack(cargo: Cargo) -> None:
 
 
 def market_of(run: Run) -> AnyMarket:
-    """A market with `open` keeps each run's state in a session, and is shared. Any other is built for each run."""
+    """A market with processes keeps each run's state in a session, and is shared. Any other is built for each run."""
     with _Process.lock:
         market = _Process.market
-        if _Process.market_key == run.market_key and offers(market, ProcessMarket):
+        if _Process.market_key == run.market_key and (offers(market, ProcessMarket) or offers(market, LiveMarket)):
             return market
         _Process.market = run.experiment.market()
         _Process.market_key = run.market_key
@@ -93,7 +93,7 @@ def execute(run: Run, cargo: Cargo | None = None) -> Record:
     with _Process.lock, blaming(run.experiment.scenario):
         if cargo is not None:
             _unpack(cargo)
-        return Trial(market_of(run), run).play()
+        return trial_of(market_of(run), run).play()
 
 
 def _execute_number(number: int) -> Record:
@@ -132,7 +132,7 @@ def compile_in_parallel(experiment: Experiment) -> None:
     with _forking():
         child.start()
     with blaming(experiment.scenario):
-        Trial(market, run).rehearse()
+        trial_of(market, run).rehearse()
     child.join()
 
 

@@ -1,4 +1,4 @@
-"""The built-in scenarios, by whose side the agent is on: `buyer`, `seller` and `shop`.
+"""The built-in scenarios, by whose side the agent is on: `buyer`, `campaign` (a live buyer), `seller` and `shop`.
 
 In each, the scenario function turns options into a market. The files beside them are what the markets share.
 """
@@ -7,10 +7,11 @@ from collections.abc import Callable
 
 import semibwk
 from semibwk_sim.markets.buyer.scenario import bidding
+from semibwk_sim.markets.campaign.scenario import campaign
 from semibwk_sim.markets.seller.scenario import auctions
 from semibwk_sim.markets.shop.scenarios import assortment, pricing
 
 
 @semibwk.hookimpl
 def semibwk_scenarios() -> dict[str, Callable[..., semibwk.Market]]:
-    return {"auctions": auctions, "bidding": bidding, "pricing": pricing, "assortment": assortment}
+    return {scenario.__name__: scenario for scenario in (auctions, bidding, campaign, pricing, assortment)}

@@ -46,5 +46,10 @@ def refuse_with_log(**options: object) -> None:
             raise SemiBwKError(f"{name.replace('_', ' ')} comes from the log: leave out --{name.replace('_', '-')}")
 
 
+def refuse_other_bidders(slots: int, rivals: int) -> None:
+    if slots > 1 or rivals:
+        raise SemiBwKError("a log holds the fixed bids for one slot: leave out --slots and --rivals, or --log")
+
+
 def describe_columns(columns: Mapping[str, str]) -> str:
     return "Columns: " + ", ".join(f"{role} = {name}" for role, name in columns.items()) + "."

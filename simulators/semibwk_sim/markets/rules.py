@@ -1,82 +1,95 @@
-"""Who wins an auction and what they pay: for one round's auctions, and on average for a whole grid.
+"""Who wins an auction and what they pay.
 
-A bid that equals the reserve, or the best rival bid, wins. Bidders do not react to reserves or to the rule.
+The highest bids take the slots in order, and a tie goes to the bidder who is listed first. A bid that equals the
+reserve is enough. Each viewer looks down to a random depth, and only an ad that is seen is a win and is paid for.
 """
 
-from typing import Literal, NamedTuple
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 
 from semibwk import Floats
+from semibwk_sim import checks
 
-Rule = Literal["second-price", "first-price"]
-
-
-class Weighted(NamedTuple):
-    """Values, and the probability of each."""
-
-    values: Floats
-    chances: Floats
-
-    def times(self, factor: float) -> "Weighted":
-        return Weighted(self.values * factor, self.chances)
+Rule = Literal["second-price", "first-price", "vcg"]
+RuleOption = Annotated[Rule, "What a winner pays: the next bid, its own, or the harm that it does to the others."]
+SlotsOption = Annotated[int, "Ad slots in each auction. Each is seen 0.7 times as often as the one above."]
+NO_BID = -math.inf
+_DECAY = 0.7
+_MOST_SLOTS = 20
 
 
-def top_two(bids: Floats) -> tuple[Floats, Floats]:
-    """The highest and second-highest bid of each row. A lone bidder's runner-up is 0."""
-    ranked = np.sort(bids, axis=1)
-    return ranked[:, -1], ranked[:, -2] if bids.shape[1] > 1 else np.zeros(len(bids))
+class Award(NamedTuple):
+    bidder: int
+    price: float
 
 
-def sales(auctions: list[tuple[int, float, float]], reserves: list[float], rule: Rule) -> list[tuple[int, float]]:
-    """From (listing, top bid, second bid) and each listing's reserve, the (listing, price) of every sale."""
-    if rule == "first-price":
-        return [(at, top) for at, top, _ in auctions if top >= reserves[at]]
-    return [
-        (at, second if second > reserves[at] else reserves[at]) for at, top, second in auctions if top >= reserves[at]
-    ]
+@dataclass(frozen=True)
+class Mechanism:
+    """A position auction (Edelman, Ostrovsky and Schwarz 2007). With one slot, VCG is the second price."""
 
+    rule: Rule
+    views: tuple[float, ...] = (1.0,)
+    """Each slot's chance of being seen, falling from 1."""
 
-def payment(bid: float, rival: float, rule: Rule) -> float | None:
-    """What a buyer pays against the best rival bid, or None for a loss."""
-    if bid < rival:
-        return None
-    return rival if rule == "second-price" else bid
+    @classmethod
+    def with_slots(cls, rule: Rule, slots: int) -> "Mechanism":
+        return cls(rule, tuple(_DECAY**slot for slot in range(checks.whole("slots", slots, 1, _MOST_SLOTS))))
 
+    @property
+    def slots(self) -> int:
+        return len(self.views)
 
-def order_statistics(values: Floats, bidders: int) -> tuple[Weighted, Weighted]:
-    """The distributions of the top and second bid among independent draws from a sorted table."""
-    below = np.linspace(0, 1, len(values) + 1)
-    top = below**bidders
-    second = top + bidders * below ** (bidders - 1) * (1 - below)
-    return Weighted(values, np.diff(top)), Weighted(values, np.diff(second))
+    @property
+    def bidders_rule(self) -> Literal["second-price", "first-price"]:
+        """What a `Bidder` is told: whether it pays its own bid."""
+        return "first-price" if self.rule == "first-price" else "second-price"
 
+    @property
+    def words(self) -> str:
+        name = "VCG" if self.rule == "vcg" else self.rule
+        if self.slots == 1:
+            return f"{name} auctions"
+        return f"{'generalised ' * (self.rule == 'second-price')}{name} auctions of {self.slots} slots"
 
-def sum_up_to(keys: Floats, weights: Floats, grid: Floats) -> Floats:
-    """For each point of a rising grid, the total weight of the keys that are at most that point."""
-    return np.bincount(np.searchsorted(grid, keys), weights, len(grid) + 1)[:-1].cumsum()
+    @cached_property
+    def depth_chances(self) -> Floats:
+        """The chance that a viewer sees exactly 1 slot, 2 slots, and so on."""
+        return -np.diff([*self.views, 0.0])
 
+    @cached_property
+    def price_weights(self) -> list[list[tuple[int, float]]]:
+        """A slot's price for a view is an average of bids, or of the reserve where that is more: (rank, weight).
 
-def _sum_from(keys: Floats, weights: Floats, grid: Floats) -> Floats:
-    return sum_up_to(-keys, weights, -grid[::-1])[::-1]
+        Under VCG a bidder in slot j pushes each bidder i > j down by one slot, which takes v[i-1] - v[i] views from it.
+        """
+        if self.rule != "vcg":
+            return [[(slot + (self.rule == "second-price"), 1.0)] for slot in range(self.slots)]
+        lost_views = self.depth_chances.tolist()
+        return [
+            [(rank, lost_views[rank - 1] / self.views[slot]) for rank in range(slot + 1, self.slots + 1)]
+            for slot in range(self.slots)
+        ]
 
+    def draw_depths(self, rng: np.random.Generator, count: int) -> list[int]:
+        if self.slots == 1:
+            return [1] * count
+        depths: list[int] = (1 + rng.choice(self.slots, count, p=self.depth_chances)).tolist()
+        return depths
 
-def seller_means(top: Weighted, second: Weighted, reserves: Floats, rule: Rule) -> tuple[Floats, Floats]:
-    """The expected revenue and units sold of one auction, for each reserve."""
-    sold = _sum_from(*top, reserves)
-    if rule == "first-price":
-        return _sum_from(top.values, top.values * top.chances, reserves), sold
-    contested = _sum_from(*second, reserves)
-    return _sum_from(second.values, second.values * second.chances, reserves) + reserves * (sold - contested), sold
-
-
-def buyer_sums(rivals: Floats, values: Floats, gains: Floats, bids: Floats, rule: Rule) -> tuple[Floats, Floats]:
-    """What bidding `bid * value` gains and pays over these auctions, for each bid."""
-    needed = needed_bids(rivals, values)
-    paid = sum_up_to(needed, rivals, bids) if rule == "second-price" else bids * sum_up_to(needed, values, bids)
-    return sum_up_to(needed, gains, bids), paid
-
-
-def needed_bids(rivals: Floats, values: Floats) -> Floats:
-    """The least multiple of its value that wins each auction."""
-    return np.divide(rivals, values, out=np.where(rivals > 0, np.inf, 0.0), where=values > 0)
+    def awards(self, bids: Sequence[float], reserve: float, depth: int) -> list[Award]:
+        """The ads that a viewer sees in the top `depth` slots, with their prices."""
+        order = sorted(range(len(bids)), key=bids.__getitem__, reverse=True)
+        awards = []
+        for slot, bidder in enumerate(order[:depth]):
+            if bids[bidder] < reserve:
+                break
+            price = 0.0
+            for rank, weight in self.price_weights[slot]:
+                price += weight * (max(bids[order[rank]], reserve) if rank < len(order) else reserve)
+            awards.append(Award(bidder, min(price, bids[bidder])))  # An average can exceed its terms by a last bit.
+        return awards

@@ -1,6 +1,5 @@
 """The tables that people read, the same in the terminal and in the report."""
 
-import re
 import statistics
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -69,7 +68,7 @@ def trade(outcome: Outcome) -> Table:
     if outcome.truth.is_buyer and {"wins", "clicks"} <= known.keys():
         columns = {"wins": total("wins"), "spend": lambda record: sum(record.consumed), "clicks": total("clicks")}
         unit_price = ("cost for a click", "spend", "clicks")
-        if "sales" in known:
+        if "sales" in known and outcome.experiment.options.get("objective") == "sales":
             columns["sales"] = total("sales")
             unit_price = ("cost for a sale", "spend", "sales")
     elif {"sold", "revenue"} <= known.keys():
@@ -133,8 +132,9 @@ def choices(outcome: Outcome) -> Table:
     headings = [*policies, *["best plan"] * (truth.bound is not None)]
     columns = [*policies.values(), *[truth.policy] * (truth.bound is not None)]
     if truth.ladders is None:
-        played = {atom for policy in columns for atom, share in policy.items() if share >= SELDOM}
-        rows = [[atom, *(f"{one.get(atom, 0):.0%}" for one in columns)] for atom in sorted(played, key=_natural)]
+        played = dict.fromkeys(atom for policy in columns for atom, share in policy.items() if share >= SELDOM)
+        commonest = sorted(played, key=lambda atom: -sum(policy.get(atom, 0) for policy in columns))
+        rows = [[atom, *(f"{one.get(atom, 0):.0%}" for one in columns)] for atom in commonest]
         return Table("How often each choice was made, late in the run", ["", *headings], rows)
 
     noun, lack = words.price_words(outcome)
@@ -150,10 +150,6 @@ def _price(price: Price, lack: str) -> str:
     if price.mean is None:
         return lack
     return figure(price.mean, digits=3) + (f" ({lack} {1 - price.share:.0%})" if price.share < 0.95 else "")
-
-
-def _natural(name: str) -> list[str | tuple[int, str]]:
-    return [(len(part), part) if at % 2 else part for at, part in enumerate(re.split(r"(\d+)", name))]
 
 
 def details(outcome: Outcome) -> list[Table]:

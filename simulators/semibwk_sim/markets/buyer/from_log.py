@@ -8,7 +8,7 @@ from semibwk import Floats, Ints, SemiBwKError
 from semibwk_sim import checks
 from semibwk_sim.checks import counted
 from semibwk_sim.logs import BiddingLog
-from semibwk_sim.markets import distributions, rules
+from semibwk_sim.markets import distributions, expectations, rules
 from semibwk_sim.markets.buyer.market import BuyerMarket
 from semibwk_sim.markets.buyer.sources import Replay
 from semibwk_sim.markets.log_options import describe_columns
@@ -61,7 +61,7 @@ def replay_market(
     click = np.zeros(rows) if log.click is None else log.click
     return BuyerMarket(
         description=description,
-        source=Replay(keyword, log.price, value, click, gain, edges),
+        source=Replay(keyword, log.price, value, click, gain, edges, first_price=rule == "first-price"),
         rounds=rounds,
         surplus=objective == "surplus",
         counted=("auctions", "wins", "clicks") + (() if log.value is None else ("value",)),
@@ -69,7 +69,7 @@ def replay_market(
         bids=dict.fromkeys(names, grid),
         budget=budget,
         horizon=horizon,
-        rule=rule,
+        mechanism=rules.Mechanism(rule),
         auctions_per_round=busiest,
         max_reward=float(gain.max()),
         max_value=None if log.value is None else float(value.max()),
@@ -124,13 +124,13 @@ def _pooled(log: BiddingLog) -> tuple[Ints, list[str], str]:
 
 
 def _grid(prices: Floats, values: Floats, budget: float, count: int, rule: rules.Rule) -> list[float]:
-    needed = rules.needed_bids(prices, values)
+    needed = expectations.needed_bids(prices, values)
     order = np.argsort(needed)
     order = order[np.isfinite(needed[order])]
     needed = needed[order]
     if not needed.any():
         return [1.0]
-    spent = prices[order].cumsum() if rule == "second-price" else needed * values[order].cumsum()
+    spent = needed * values[order].cumsum() if rule == "first-price" else prices[order].cumsum()
     budget = min(budget, spent[-1])
     low, high = needed[np.minimum(spent.searchsorted([budget / _SPAN, budget * _SPAN]), len(needed) - 1)]
     return distributions.tidy(np.geomspace(low, high, count) * (1 + distributions.TIDY_ERROR))

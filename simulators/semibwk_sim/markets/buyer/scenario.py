@@ -9,15 +9,18 @@ from semibwk import SemiBwKError
 from semibwk_sim import checks
 from semibwk_sim.checks import counted
 from semibwk_sim.logs import LogFile, read_bidding_log
-from semibwk_sim.markets import distributions, rules
+from semibwk_sim.markets import distributions, expectations, rules
 from semibwk_sim.markets.buyer.from_log import replay_market
 from semibwk_sim.markets.buyer.market import BuyerMarket
 from semibwk_sim.markets.buyer.sources import Keyword, Simulated
-from semibwk_sim.markets.log_options import refuse_with_log, takes_a_log
+from semibwk_sim.markets.log_options import refuse_other_bidders, refuse_with_log, takes_a_log
+from semibwk_sim.markets.rivals import BudgetOption, LearnerOption, Rivalry, RivalsOption, Wishes
 from semibwk_sim.markets.traffic import Drift, Period, Traffic, period_rounds
 
 Grid = int | list[float]
 _MOST_KEYWORDS = 20_000
+_RIVALS_SHARE = 1 / 2
+"""By default the rivals together can pay this share of what the slots are worth to them."""
 
 
 class _Entry(NamedTuple):
@@ -36,7 +39,7 @@ def bidding(
     objective: Annotated[
         Literal["clicks", "surplus", "value", "wins"] | None, "The reward. Default: clicks, or a log's value."
     ] = None,
-    rule: Annotated[rules.Rule, "What the winner pays."] = "second-price",
+    rule: rules.RuleOption = "second-price",
     auctions_per_round: Annotated[int | None, "Auctions in a round, for each keyword or of a log. Default: 1."] = None,
     click_rates: Annotated[list[float] | None, "The lowest and highest click rate. Default: 0.05,0.5."] = None,
     drift: Drift = "none",
@@ -44,12 +47,17 @@ def bidding(
     log: LogFile | None = None,
     *,
     max_cost_per_reward: Annotated[float | None, "The most to pay for a unit of reward, over the whole run."] = None,
+    slots: rules.SlotsOption = 1,
+    rivals: RivalsOption = 0,
+    rival_learner: LearnerOption = None,
+    rival_budget: BudgetOption = None,
 ) -> BuyerMarket:
     """Buyer: a bid for each keyword, with one money budget.
 
     Examples:
       semibwk-sim bidding --keywords 10
       semibwk-sim bidding --rule first-price --objective surplus
+      semibwk-sim bidding --slots 3 --rivals 5
       semibwk-sim bidding --log auctions.csv --budget 300000
     """
     if budget is not None:
@@ -58,8 +66,11 @@ def bidding(
         checks.number("max cost per reward", max_cost_per_reward)
     if isinstance(bids, int):
         checks.whole("bids", bids, 1, 10_000)
+    mechanism = rules.Mechanism.with_slots(rule, slots)
+    wishes = Wishes(rivals, rival_learner, rival_budget)
     if log is not None:
         refuse_with_log(keywords=keywords, click_rates=click_rates, drift=drift)
+        refuse_other_bidders(slots, rivals)
         record = log.load(read_bidding_log)
         market = replay_market(record, rounds, auctions_per_round, period, budget, bids, objective, rule)
         return market.limited_to(max_cost_per_reward)
@@ -84,20 +95,28 @@ def bidding(
     if budget is None:
         all_prices = sum(keyword.prices.mean() for keyword in members) * traffic.expected(horizon)
         budget = float(f"{all_prices / 8:.2g}") or 1.0
+    rivalry = None
+    if rivals:
+        ranked = [expectations.order_statistics(keyword.prices, rivals, slots) for keyword in members]
+        worth = sum(expectations.top_worth(own, mechanism) for own in ranked) * traffic.expected(horizon)
+        highest = {entry.name: float(entry.keyword.prices.max()) for entry in entries}
+        rivalry = Rivalry.of(wishes, _RIVALS_SHARE * worth, highest, mechanism, traffic, horizon)
     every = f" every {counted(horizon, 'round')}" if horizon < traffic.rounds else ""
     return BuyerMarket(
         description=(
             f"A buyer picks from {counted(max(len(entry.bids) for entry in entries), 'bid')} for each of "
-            f"{counted(len(entries), 'keyword')} in {rule} auctions, with a budget of {budget:,.10g}{every}, "
-            f"for {counted(traffic.rounds, 'round')}. The reward is {objective}."
+            f"{counted(len(entries), 'keyword')} in {mechanism.words}, with a budget of {budget:,.10g}{every}, "
+            f"for {counted(traffic.rounds, 'round')}. The reward is {objective}.{rivalry.words if rivalry else ''}"
         ),
-        source=Simulated(members, traffic),
+        source=Simulated(members, traffic, mechanism, others=rivals or slots),
+        rivalry=rivalry,
+        click_values=[entry.keyword.click_value for entry in entries],
         rounds=traffic.rounds,
         surplus=objective == "surplus",
         bids={entry.name: entry.bids for entry in entries},
         budget=budget,
         horizon=horizon,
-        rule=rule,
+        mechanism=mechanism,
         auctions_per_round=each,
         max_reward={entry.name: keyword.click_value for entry, keyword in zip(entries, members, strict=True)},
     ).limited_to(max_cost_per_reward)

@@ -1,5 +1,6 @@
 """Where a buyer's auctions come from: simulated keywords, or a log."""
 
+import functools
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -8,11 +9,15 @@ from typing import Protocol
 import numpy as np
 
 from semibwk import Floats, Ints
-from semibwk_sim.markets import rules
+from semibwk_sim.markets import expectations
+from semibwk_sim.markets.rules import Mechanism
 from semibwk_sim.markets.traffic import Phase, Traffic
 
-Auction = tuple[int, float, float, float, float]
-"""(keyword, best rival bid, value that the bid is multiplied by, click, gain if won). Plain tuples are the fastest."""
+Auction = tuple[int, list[float], int, float, float, float]
+"""(keyword, the other bids or the rivals' values, slots seen, what the bid is multiplied by, click, gain if won).
+
+Plain tuples are the fastest.
+"""
 Grids = list[list[float]]
 
 
@@ -20,7 +25,7 @@ class Source(Protocol):
     def streams(self, rng: np.random.Generator) -> list[Iterator[list[Auction]]]:
         """For each SimPy process, its auctions round by round."""
 
-    def phases(self, grids: Grids, rule: rules.Rule) -> list[tuple[Floats, Floats]]:
+    def phases(self, grids: Grids) -> list[tuple[Floats, Floats]]:
         """For each phase, what every bid adds to the average round's gain and payment."""
 
 
@@ -28,44 +33,45 @@ class Source(Protocol):
 class Keyword:
     number: int
     prices: Floats
-    """Equally likely values of the best rival bid."""
+    """Equally likely values of another bidder's bid, or of a rival's value."""
     click_rate: float
     click_value: float
-
-    def draw(self, rng: np.random.Generator, factors: Floats) -> list[Auction]:
-        """An auction for each factor, by which its price is multiplied."""
-        count = len(factors)
-        clicks = (rng.random(count) < self.click_rate).astype(float)
-        rivals = rng.choice(self.prices, count) * factors
-        gains = clicks * self.click_value
-        return list(
-            zip([self.number] * count, rivals.tolist(), [1.0] * count, clicks.tolist(), gains.tolist(), strict=True)
-        )
-
-    def means(self, grid: list[float], rule: rules.Rule, phase: Phase) -> Floats:
-        """Two rows: the gain and the payment of each bid."""
-        values = np.ones(len(self.prices))
-        gains = values * self.click_rate * self.click_value
-        sums = rules.buyer_sums(self.prices * phase.price_factor, values, gains, np.array(grid), rule)
-        return np.array(sums) * phase.auctions / len(self.prices)
 
 
 @dataclass(frozen=True)
 class Simulated:
     keywords: list[Keyword]
     traffic: Traffic
+    mechanism: Mechanism
+    others: int
+    """The other bidders in each auction: the rivals, or else one for each slot."""
 
     def streams(self, rng: np.random.Generator) -> list[Iterator[list[Auction]]]:
-        generators = rng.spawn(len(self.keywords))
-        return [self.traffic.stream(own, keyword.draw) for own, keyword in zip(generators, self.keywords, strict=True)]
+        pairs = zip(rng.spawn(len(self.keywords)), self.keywords, strict=True)
+        return [self.traffic.stream(own, functools.partial(self._draw, keyword)) for own, keyword in pairs]
 
-    def phases(self, grids: Grids, rule: rules.Rule) -> list[tuple[Floats, Floats]]:
+    def _draw(self, keyword: Keyword, rng: np.random.Generator, factors: Floats) -> list[Auction]:
+        """An auction for each factor, by which its prices are multiplied."""
+        count = len(factors)
+        clicks = (rng.random(count) < keyword.click_rate).astype(float)
+        others = rng.choice(keyword.prices, (count, self.others)) * factors[:, None]
+        depths = self.mechanism.draw_depths(rng, count)
+        gains = clicks * keyword.click_value
+        columns = ([keyword.number] * count, others.tolist(), depths, [1.0] * count, clicks.tolist(), gains.tolist())
+        return list(zip(*columns, strict=True))
+
+    def phases(self, grids: Grids) -> list[tuple[Floats, Floats]]:
         found = []
         for phase in self.traffic.phases():
-            means = [keyword.means(grid, rule, phase) for keyword, grid in zip(self.keywords, grids, strict=True)]
+            means = [self._means(keyword, grid, phase) for keyword, grid in zip(self.keywords, grids, strict=True)]
             gained, paid = np.hstack(means)
             found.append((gained, paid))
         return found
+
+    def _means(self, keyword: Keyword, grid: list[float], phase: Phase) -> Floats:
+        """Two rows: the gain and the payment of each bid."""
+        views, paid = expectations.buyer_means(keyword.prices * phase.price_factor, np.array(grid), self.mechanism)
+        return np.array([views * keyword.click_rate * keyword.click_value, paid]) * phase.auctions
 
 
 @dataclass(frozen=True)
@@ -79,25 +85,28 @@ class Replay:
     gain: Floats
     edges: Ints
     """The first row of each round, and the end."""
+    first_price: bool
 
     def streams(self, rng: np.random.Generator) -> list[Iterator[list[Auction]]]:
         return [itertools.starmap(self._rows, itertools.pairwise(self.edges))]
 
     def _rows(self, start: int, end: int) -> list[Auction]:
-        columns = (self.keyword, self.rival, self.value, self.click, self.gain)
+        depths = np.broadcast_to(1, len(self.keyword))
+        columns = (self.keyword, self.rival[:, None], depths, self.value, self.click, self.gain)
         return list(zip(*(column[start:end].tolist() for column in columns), strict=True))
 
-    def phases(self, grids: Grids, rule: rules.Rule) -> list[tuple[Floats, Floats]]:
+    def phases(self, grids: Grids) -> list[tuple[Floats, Floats]]:
         sums = []
         for number, grid in enumerate(grids):
             own = self.keyword == number
-            sums.append(rules.buyer_sums(self.rival[own], self.value[own], self.gain[own], np.array(grid), rule))
+            auctions = (self.rival[own], self.value[own], self.gain[own])
+            sums.append(expectations.logged_sums(*auctions, np.array(grid), self.first_price))
         gained, paid = np.hstack(sums) / (len(self.edges) - 1)
         return [(gained, paid)]
 
     def hindsight(self, budget: float, max_cost_per_reward: float | None) -> float:
         """The most gain that the budget buys, taking the best gain for the price first."""
-        order = np.argsort(rules.needed_bids(self.rival, self.gain), kind="stable")
+        order = np.argsort(expectations.needed_bids(self.rival, self.gain), kind="stable")
         paid = np.append(0.0, self.rival[order].cumsum())
         gained = np.append(0.0, self.gain[order].cumsum())
         if max_cost_per_reward is not None:

@@ -7,10 +7,11 @@ import numpy as np
 
 from semibwk import Floats, Ints
 from semibwk_sim import checks
-from semibwk_sim.markets import rules
+from semibwk_sim.markets.expectations import Weighted
+from semibwk_sim.markets.rules import Mechanism
 
-Auction = tuple[int, float, float]
-"""(listing, top bid, second bid). Plain tuples are the fastest."""
+Auction = tuple[int, list[float], int]
+"""(listing, the bids or the rivals' values, slots seen). Plain tuples are the fastest."""
 MOST_CHANNELS = 10_000
 
 
@@ -23,9 +24,12 @@ class Listing:
     name: str
     product: str
     reserves: list[float]
-    top: rules.Weighted
-    second: rules.Weighted
-    """The bids in the channel's auctions of this product. The weights add up to its share of those auctions."""
+    ranked: list[Weighted]
+    """The highest bid, the second, and so on. The weights add up to the product's share of the channel's auctions."""
+
+    @property
+    def highest_bid(self) -> float:
+        return float(self.ranked[0].values.max())
 
 
 class Channel(Protocol):
@@ -48,11 +52,12 @@ class SimulatedChannel:
     listings: Ints
     bids: Floats
     bidders: int
+    mechanism: Mechanism
 
     def draw(self, rng: np.random.Generator, factors: Floats) -> list[Auction]:
         count = len(factors)
-        top, second = rules.top_two(self.bids[rng.integers(len(self.bids), size=(count, self.bidders))])
-        return _auctions(rng.choice(self.listings, count), top * factors, second * factors)
+        bids = self.bids[rng.integers(len(self.bids), size=(count, self.bidders))] * factors[:, None]
+        return _auctions(rng.choice(self.listings, count), bids, self.mechanism.draw_depths(rng, count))
 
 
 @dataclass(frozen=True)
@@ -65,8 +70,9 @@ class LoggedChannel:
 
     def draw(self, rng: np.random.Generator, factors: Floats) -> list[Auction]:
         rows = rng.integers(len(self.top), size=len(factors))
-        return _auctions(self.listings[rows], self.top[rows] * factors, self.second[rows] * factors)
+        bids = np.column_stack([self.top[rows], self.second[rows]]) * factors[:, None]
+        return _auctions(self.listings[rows], bids, [1] * len(rows))
 
 
-def _auctions(listings: Ints, top: Floats, second: Floats) -> list[Auction]:
-    return list(zip(listings.tolist(), top.tolist(), second.tolist(), strict=True))
+def _auctions(listings: Ints, bids: Floats, depths: list[int]) -> list[Auction]:
+    return list(zip(listings.tolist(), bids.tolist(), depths, strict=True))

@@ -6,8 +6,8 @@ from semibwk import Floats, Ints
 from semibwk_sim import checks
 from semibwk_sim.logs import AuctionLog
 from semibwk_sim.markets import distributions
+from semibwk_sim.markets.expectations import Weighted
 from semibwk_sim.markets.log_options import refuse_with_log
-from semibwk_sim.markets.rules import Weighted
 from semibwk_sim.markets.seller.channels import MOST_CHANNELS, Catalogue, Listing, LoggedChannel, reserve_count
 
 
@@ -30,8 +30,7 @@ def logged_catalogue(log: AuctionLog, channels: object, reserves: int | list[flo
                     name=channel if len(names) == 1 else f"{channel} / {names[code]}",
                     product=names[code],
                     reserves=grids[code],
-                    top=Weighted(log.top[rows[own]], chances),
-                    second=Weighted(log.second[rows[own]], chances),
+                    ranked=[Weighted(bids[rows[own]], chances) for bids in (log.top, log.second)],
                 )
             )
     return catalogue

@@ -9,14 +9,17 @@ from semibwk import Floats, SemiBwKError
 from semibwk_sim import checks
 from semibwk_sim.checks import counted
 from semibwk_sim.logs import LogFile, read_auction_log
-from semibwk_sim.markets import distributions, rules
-from semibwk_sim.markets.log_options import describe_columns, refuse_with_log, takes_a_log
+from semibwk_sim.markets import distributions, expectations, rules
+from semibwk_sim.markets.log_options import describe_columns, refuse_other_bidders, refuse_with_log, takes_a_log
+from semibwk_sim.markets.rivals import BudgetOption, LearnerOption, Rivalry, RivalsOption, Wishes
 from semibwk_sim.markets.seller.channels import MOST_CHANNELS, Catalogue, Listing, SimulatedChannel, reserve_count
 from semibwk_sim.markets.seller.from_log import logged_catalogue
 from semibwk_sim.markets.seller.market import SellerMarket
 from semibwk_sim.markets.traffic import Drift, Period, Traffic, period_rounds
 
 Grid = int | list[float]
+_RIVALS_SHARE = 1 / 5
+"""By default the rivals together can pay this share of what the slots are worth to them."""
 
 
 class _Audience(NamedTuple):
@@ -37,9 +40,10 @@ def auctions(
     products: Annotated[int | None, "Products, dealt out to the channels in turn. Default: 3."] = None,
     reserves: Annotated[Grid, "Reserve prices to choose from: a count, or a list such as 0.2,0.4,0.6."] = 11,
     supply: Annotated[
-        float | dict[str, object] | None, "Units of each product. Default: a quarter of the auctions that offer it."
+        float | dict[str, object] | None,
+        "Units of each product. Default: a quarter of what would sell with no reserve.",
     ] = None,
-    rule: Annotated[rules.Rule, "What the winner pays."] = "second-price",
+    rule: rules.RuleOption = "second-price",
     auctions_per_round: Annotated[int, "Auctions in each channel in one round."] = 1,
     drift: Drift = "none",
     period: Period = None,
@@ -48,20 +52,28 @@ def auctions(
     guaranteed: Annotated[
         float | dict[str, object] | None, "Units of each product that are promised to be sold."
     ] = None,
+    slots: rules.SlotsOption = 1,
+    rivals: RivalsOption = 0,
+    rival_learner: LearnerOption = None,
+    rival_budget: BudgetOption = None,
 ) -> SellerMarket:
     """Seller: a reserve price for each channel, from one inventory.
 
     Examples:
       semibwk-sim auctions --channels 5
       semibwk-sim auctions --reserves 0.3,0.5,0.7 --supply 800 --delay 50
+      semibwk-sim auctions --slots 3 --rule vcg --rivals 5
       semibwk-sim auctions --log bids.csv --column product=item
     """
     if isinstance(channels, int):
         checks.whole("channels", channels, 1, MOST_CHANNELS)
+    mechanism = rules.Mechanism.with_slots(rule, slots)
+    wishes = Wishes(rivals, rival_learner, rival_budget)
     about_log: dict[str, object] = {}
     note = ""
     if log is not None:
         refuse_with_log(products=products)
+        refuse_other_bidders(slots, rivals)
         record = log.load(read_auction_log)
         catalogue = logged_catalogue(record, channels, reserves)
         about_log = {"rows": record.rows, "auctions": len(record.top), "columns": record.columns}
@@ -71,30 +83,41 @@ def auctions(
     elif isinstance(channels, dict):
         if products is not None:
             raise SemiBwKError("named channels say which products they sell: leave out the count of products")
-        catalogue = _catalogue(_named(channels, reserves))
+        catalogue = _catalogue(_named(channels, reserves), mechanism, rivals)
     else:
-        catalogue = _catalogue(_random(rng, channels or 5, products, reserves))
+        catalogue = _catalogue(_random(rng, channels or 5, products, reserves), mechanism, rivals)
 
     sources, listings = catalogue.channels, catalogue.listings
     traffic = Traffic(rounds or checks.DEFAULT_ROUNDS, auctions_per_round, len(sources), drift)
     horizon = period_rounds(period, auctions_per_round * len(sources), traffic.rounds)
-    stock = _stock(listings, supply, traffic.expected(horizon))
+    stock = _stock(listings, supply, traffic.expected(horizon), mechanism)
     promised = _promised(guaranteed, stock)
     if promised:
         note = f" Of those units, {sum(promised.values()):,.10g} are promised to be sold.{note}"
+    rivalry = None
+    if rivals:
+        worth = sum(expectations.top_worth(one.ranked, mechanism) for one in listings) * traffic.expected(horizon)
+        highest = {listing.name: listing.highest_bid for listing in listings}
+        rivalry = Rivalry.of(wishes, _RIVALS_SHARE * worth, highest, mechanism, traffic, horizon)
+        note += rivalry.words
     each = f" every {counted(horizon, 'round')}" if horizon < traffic.rounds else ""
     description = (
         f"A seller picks from {counted(max(len(one.reserves) for one in listings), 'reserve price')} in each of "
-        f"{counted(len(sources), 'channel')}, whose {rule} auctions share {sum(stock.values()):,.10g} units of "
+        f"{counted(len(sources), 'channel')}, whose {mechanism.words} share {sum(stock.values()):,.10g} units of "
         f"{counted(len(stock), 'product')}{each}, for {counted(traffic.rounds, 'round')}. The reward is revenue.{note}"
     )
-    return SellerMarket(description, sources, listings, stock, horizon, traffic, rule, about_log, promised)
+    return SellerMarket(
+        description, sources, listings, stock, horizon, traffic, mechanism, rivalry, about_log, promised
+    )
 
 
-def _stock(listings: list[Listing], supply: float | dict[str, object] | None, auctions: float) -> dict[str, float]:
+def _stock(
+    listings: list[Listing], supply: float | dict[str, object] | None, auctions: float, mechanism: rules.Mechanism
+) -> dict[str, float]:
     offered: dict[str, float] = {}
     for listing in listings:
-        offered[listing.product] = offered.get(listing.product, 0.0) + auctions * listing.top.chances.sum()
+        _, (sold,) = expectations.seller_means(listing.ranked, np.zeros(1), mechanism)
+        offered[listing.product] = offered.get(listing.product, 0.0) + auctions * sold
     stock = {product: float(max(1, math.floor(count / 4 + 1e-6))) for product, count in offered.items()}
     if supply is None:
         return stock
@@ -152,16 +175,18 @@ def _named(channels: dict[str, object], reserves: Grid) -> list[_Audience]:
     return audiences
 
 
-def _catalogue(audiences: list[_Audience]) -> Catalogue:
+def _catalogue(audiences: list[_Audience], mechanism: rules.Mechanism, rivals: int) -> Catalogue:
+    """Rivals take the place of each channel's own bidders."""
     catalogue = Catalogue()
     for channel, products, bids, bidders, reserves in audiences:
         positions = np.arange(len(products)) + len(catalogue.listings)
-        catalogue.channels.append(SimulatedChannel(positions, bids, bidders))
+        catalogue.channels.append(SimulatedChannel(positions, bids, rivals or bidders, mechanism))
         # Each product has an equal share of the channel's auctions.
-        top, second = (
-            rules.Weighted(bids, one.chances / len(products)) for one in rules.order_statistics(bids, bidders)
-        )
+        ranked = [
+            expectations.Weighted(bids, one.chances / len(products))
+            for one in expectations.order_statistics(bids, rivals or bidders, mechanism.slots + 1)
+        ]
         for product in products:
             name = channel if len(products) == 1 else f"{channel} / {product}"
-            catalogue.listings.append(Listing(name, product, reserves, top, second))
+            catalogue.listings.append(Listing(name, product, reserves, ranked))
     return catalogue

@@ -1,0 +1,69 @@
+"""Builds the campaign's market from options."""
+
+import math
+from typing import Annotated, Literal
+
+import numpy as np
+
+from semibwk import SemiBwKError
+from semibwk_sim import checks
+from semibwk_sim._contracts import Lineup
+from semibwk_sim.checks import counted
+from semibwk_sim.markets.campaign.heuristic import PacingHeuristic
+from semibwk_sim.markets.campaign.market import CampaignMarket
+from semibwk_sim.markets.campaign.world import PRICE_LEVELS, ROUNDS_A_DAY, Terms, World
+
+
+def campaign(
+    rounds: int | None,
+    rng: np.random.Generator,
+    *,
+    keywords: Annotated[int, "Keywords. The busiest has twice the traffic of the second, and so on."] = 200,
+    days: Annotated[int | None, "Days, each of 96 rounds. Default: 7."] = None,
+    requests: Annotated[int, "Requests in an average day."] = 10_000,
+    budget: Annotated[float | None, "Money for each day. Default: an eighth of all prices."] = None,
+    objective: Annotated[Literal["clicks", "sales"], "The reward."] = "clicks",
+    sale_delay: Annotated[float, "The mean hours from a click to its sale."] = 24.0,
+    rule: Annotated[Literal["second-price", "first-price"], "What the winner pays."] = "second-price",
+    pay_per: Annotated[Literal["impression", "click"], "What bids and prices are for."] = "impression",
+    max_cost_per_reward: Annotated[float | None, "The most to pay for a click or sale, over the whole run."] = None,
+) -> CampaignMarket:
+    """Buyer: a Campaign that answers one request at a time, and hears the news late.
+
+    Examples:
+      semibwk-sim campaign --keywords 200 --days 7
+      semibwk-sim campaign --objective sales --pay-per click
+    """
+    checks.whole("keywords", keywords, 1, checks.MOST_ATOMS // PRICE_LEVELS)
+    checks.whole("requests", requests, 1, 10_000_000)
+    if rounds is not None and days is not None:
+        raise SemiBwKError(f"a day has {ROUNDS_A_DAY} rounds: give --days or --rounds, not both")
+    if days is None:
+        days = 7 if rounds is None else math.ceil(rounds / ROUNDS_A_DAY)
+    checks.whole("days", days, 1, 3660)
+    limit = None if max_cost_per_reward is None else checks.number("max cost per reward", max_cost_per_reward)
+
+    world = World.random(rng, keywords, requests, sale_delay=3600 * checks.number("sale delay", sale_delay, 0))
+    if budget is None:
+        all_prices = requests * (world.shares * world.paying_rates(pay_per)) @ world.prices.mean(axis=1)
+        budget = float(f"{all_prices / 8:.2g}")
+    terms = Terms(
+        budget=checks.number("budget", budget),
+        max_bid=float(math.ceil(world.prices.max())),
+        rule=rule,
+        pay_per=pay_per,
+        objective=objective,
+        max_cost_per_reward=limit,
+    )
+    description = (
+        f"A campaign bids on about {counted(requests, 'request')} a day for {counted(keywords, 'keyword')} in {rule} "
+        f"auctions, and pays by {pay_per} from a daily budget of {budget:,.10g}, for {counted(days, 'day')} of "
+        f"{ROUNDS_A_DAY} rounds. The reward is the {objective} that its wins bring on average, so luck with "
+        f"{objective} does not count."
+    )
+    if limit is not None:
+        description += f" A unit of reward should cost at most {limit:,.10g}."
+    return CampaignMarket(description, world, terms, days)
+
+
+vars(campaign).update(lineup=Lineup(("paced-ucb",), {"pacing-heuristic": PacingHeuristic}), gives_way=True)
