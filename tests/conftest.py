@@ -4,6 +4,9 @@ import shutil
 from pathlib import Path
 from types import SimpleNamespace
 
+# Test processes run side by side, and NumPy's waiting threads would take each other's cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import pytest
 from fleet import RedisServer
 from hypothesis import HealthCheck, settings

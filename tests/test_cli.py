@@ -12,7 +12,9 @@ SMALL = "--rounds 150 --runs 2"
 def test_the_table_fits_and_the_json_keeps_its_contract(sim, scenario):
     shown = sim(scenario, SMALL, "--jobs 1")
     assert max(map(len, shown.out.splitlines())) <= 80 and shown.err == ""
-    assert all(word in shown.out for word in ("paced-ucb", "semibwk-rrs", "omm", "LP bound", "ran dry", "optimal"))
+    assert all(
+        word in shown.out for word in ("paced-ucb", "semibwk-rrs", "omm", "LP bound", "budget lasted", "best plan")
+    )
     document = sim(scenario, SMALL, "--jobs 1 --json").json
     assert (document["format"], document["scenario"], document["settings"]["rounds"]) == (1, scenario, 150)
     for result in document["results"]:
@@ -65,6 +67,13 @@ def test_timing_and_learner_options(sim):
         ("bidding --click-rates 2", "at most 1"),
         ("bidding --log nowhere.csv", "nowhere.csv"),
         ("bidding --log x.csv --keywords 3", "leave out --keywords"),
+        ("bidding --slots 0", "from 1 to 20"),
+        ("bidding --log x.csv --rivals 2", "leave out --slots and --rivals"),
+        ("bidding --rivals 2 --rival-learner omn", "did you mean 'omm'"),
+        ("auctions --rivals 2 --rival-budget 1,2,3", "one for each"),
+        ("auctions --rival-budget 5", "add --rivals"),
+        ("campaign --days 2 --rounds 9", "not both"),
+        ("campaign --keywords 2 --delay 3", "leave out --delay"),
         ("pricing --correlation 2", "at most 1"),
         ("assortment --k 99", "from 1 to 26"),
         ("run nowhere.toml", "cannot read"),

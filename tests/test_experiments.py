@@ -14,7 +14,7 @@ import pytest
 from scipy import stats
 
 from semibwk_sim.experiments import paper
-from semibwk_sim.experiments.summary import interval
+from semibwk_sim.experiments.lead import interval
 
 FIXTURES = Path(__file__).parent / "fixtures"
 SWEEP = (

@@ -9,7 +9,8 @@ import semibwk
 from semibwk_sim.experiments.plan import Experiment, Run
 from semibwk_sim.experiments.summary import Truth
 from semibwk_sim.experiments.trial import Trial
-from semibwk_sim.markets import distributions, rules
+from semibwk_sim.markets import distributions, expectations
+from semibwk_sim.markets.rules import Mechanism
 
 
 @pytest.mark.parametrize(
@@ -25,25 +26,27 @@ from semibwk_sim.markets import distributions, rules
     ],
 )
 def test_seller_rules(bids, reserve, second_price, first_price):
-    (top,), (second,) = rules.top_two(np.array([bids], dtype=float))
-    for rule, price in (("second-price", second_price), ("first-price", first_price)):
-        assert rules.sales([(0, top, second)], [reserve], rule) == ([] if price is None else [(0, price)])
+    for rule, price in (("second-price", second_price), ("vcg", second_price), ("first-price", first_price)):
+        assert Mechanism(rule).awards(bids, reserve, 1) == ([] if price is None else [(np.argmax(bids), price)])
 
 
 @pytest.mark.parametrize(
     ("bid", "rival", "paid"), [(5, 3, (3, 5)), (3, 3, (3, 3)), (2, 3, (None, None)), (1, 0, (0, 1))]
 )
 def test_buyer_rules(bid, rival, paid):
-    assert (rules.payment(bid, rival, "second-price"), rules.payment(bid, rival, "first-price")) == paid
+    awards = [dict(Mechanism(rule).awards([bid, rival], 0, 1)) for rule in ("second-price", "first-price")]
+    assert tuple(prices.get(0) for prices in awards) == paid
 
 
 def test_means_match_the_closed_form_for_two_uniform_bidders():
     r = np.linspace(0, 1, 9)
-    bids = rules.order_statistics(distributions.QUANTILES, 2)
-    revenue, sold = rules.seller_means(*bids, r, "second-price")
+    bids = expectations.order_statistics(distributions.QUANTILES, 2, ranks=2)
+    revenue, sold = expectations.seller_means(bids, r, Mechanism("second-price"))
     assert revenue == pytest.approx(1 / 3 + r**2 - 4 / 3 * r**3, abs=1e-5)
     assert sold == pytest.approx(1 - r**2, abs=1e-5)
-    assert rules.seller_means(*bids, r, "first-price")[0] == pytest.approx(2 / 3 * (1 - r**3), abs=1e-5)
+    assert expectations.seller_means(bids, r, Mechanism("first-price"))[0] == pytest.approx(
+        2 / 3 * (1 - r**3), abs=1e-5
+    )
 
 
 def play(scenario, learner="random", options=None, **settings):
@@ -61,6 +64,8 @@ PLENTY = {"auctions": {"supply": 1e9}, "bidding": {"budget": 1e9}}
         ("auctions", {}),
         ("auctions", {"rule": "first-price", "drift": "jump"}),
         ("auctions", {"drift": "daily", "channels": 2, "products": 5}),
+        ("auctions", {"slots": 3, "rule": "vcg"}),
+        ("bidding", {"slots": 3}),
         ("bidding", {"drift": "daily"}),
         ("bidding", {"objective": "surplus", "drift": "jump"}),
         ("bidding", {"objective": "surplus", "rule": "first-price"}),

@@ -72,6 +72,11 @@ def _plugin_files(experiments: Sequence[Experiment], how: Execution) -> list[Plu
 
 
 def carry_out(experiments: Sequence[Experiment], how: Execution, progress: Progress = silent) -> list[Outcome]:
+    with workers.one_blas_thread():
+        return _carry_out(experiments, how, progress)
+
+
+def _carry_out(experiments: Sequence[Experiment], how: Execution, progress: Progress) -> list[Outcome]:
     if (count := sum(one.runs * len(one.learners) for one in experiments)) > MOST_RUNS:
         raise SemiBwKError(f"that makes {count:,} runs, and the limit is {MOST_RUNS:,}: use fewer runs or points")
     for path in how.plugins:

@@ -18,6 +18,7 @@ from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 import semibwk
 from semibwk import SemiBwKError, SemiBwKWarning
@@ -96,6 +97,12 @@ def execute(run: Run, cargo: Cargo | None = None) -> Record:
         return trial_of(market_of(run), run).play()
 
 
+def one_blas_thread() -> contextlib.AbstractContextManager[object]:
+    """NumPy's threads gain nothing on our small arrays, and while they wait they take the cores of other workers."""
+    limit: contextlib.AbstractContextManager[object] = threadpool_limits(1, "blas")
+    return limit
+
+
 def _execute_number(number: int) -> Record:
     return execute(_Process.runs[number])
 
@@ -103,6 +110,7 @@ def _execute_number(number: int) -> Record:
 def _start_worker(runs: Sequence[Run], cargo: Cargo | None) -> None:
     """A forked worker inherits its arguments, so the runs may hold what cannot be pickled."""
     _Process.runs = runs
+    one_blas_thread()
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's business.
 
     def leave_with_parent() -> None:

@@ -79,13 +79,18 @@ def buyer_means(prices: Floats, bids: Floats, mechanism: Mechanism) -> tuple[Flo
 
 
 def _mean_if_all_beaten(prices: Floats, bids: Floats, draws: int, rank: int) -> Floats:
-    """E[the draw of this rank, counted from the highest, and 0 unless all draws are at most the bid]."""
-    counts = np.searchsorted(prices, bids, side="right")
-    means = np.zeros(len(prices) + 1)
-    for count in np.unique(counts[counts > 0]).tolist():
-        ranked = order_statistics(prices[:count], draws, rank + 1)[rank]
-        means[count] = (count / len(prices)) ** draws * (ranked.values @ ranked.chances)
-    return means[counts]
+    """E[the draw of this rank, counted from the highest, and 0 unless all draws are at most the bid].
+
+    With F the share of prices that the bid beats, and G that up to some price, all draws are beaten and at most `rank`
+    of them exceed that price with the chance  sum over i <= rank of  C(draws, i) (F - G)^i G^(draws - i).
+    """
+    up_to = np.linspace(0, 1, len(prices) + 1)
+    counts, of_bid = np.unique(np.searchsorted(prices, bids, side="right"), return_inverse=True)
+    beaten = up_to[counts, None]
+    below = np.minimum(up_to, beaten)
+    chances = sum(math.comb(draws, i) * (beaten - below) ** i * below ** (draws - i) for i in range(rank + 1))
+    means: Floats = (np.diff(chances) @ prices)[of_bid]
+    return means
 
 
 def logged_sums(

@@ -18,7 +18,7 @@ from semibwk_sim.markets.rules import NO_BID, Award, Mechanism
 from semibwk_sim.markets.traffic import Traffic
 
 RivalsOption = Annotated[int, "Bidders who learn under budgets of their own, in place of the fixed bids."]
-LearnerOption = Annotated[str | None, "The rivals' learner, as NAME[:key=value,...]. Default: paced-ucb."]
+LearnerOption = Annotated[str | None, "The rivals' learner, as NAME[:key=value,...]. Default: thompson."]
 BudgetOption = Annotated[
     float | list[float] | None,
     "Each rival's money for a period, or a list with one for each. Default: so that it binds.",
@@ -81,7 +81,7 @@ class Rivalry:
     ) -> "Rivalry":
         highest = {name: value * traffic.highest_factor for name, value in values.items()}
         checks.atom_count(wishes.count * len(values) * len(MULTIPLES), "rivals, keywords or channels")
-        return cls(wishes.learner or "paced-ucb", wishes.budgets(usual_total), highest, rules, traffic, horizon)
+        return cls(wishes.learner or "thompson", wishes.budgets(usual_total), highest, rules, traffic, horizon)
 
     @property
     def review_rounds(self) -> int:

@@ -31,6 +31,11 @@ class Phase(NamedTuple):
     price_factor: float
 
 
+def usual_rounds(slots: int, rivals: int) -> int:
+    """A round takes longer with slots or rivals, so a run has fewer."""
+    return 2000 if slots > 1 or rivals else checks.DEFAULT_ROUNDS
+
+
 def period_rounds(period: int | None, auctions: int, rounds: int) -> int:
     """The rounds in one budget period, given the auctions in one round."""
     if period is None:

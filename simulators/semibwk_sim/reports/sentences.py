@@ -77,8 +77,8 @@ def notes(outcome: Outcome) -> Iterator[str]:
         yield f"Figures are means of {runs} runs, ± their 95% interval."
     if bound is not None:
         yield (
-            f"The LP bound, {figure(bound)}, is what the best plan can expect to earn: the plan of someone who knows "
-            "the whole market in advance, but for its luck."
+            f"The LP bound, {figure(bound)}, is what the best plan earns on average. That plan knows the market's "
+            "true prices and rates from the start, which a learner has to find out."
         )
     yield from _surprises([outcome])
 

@@ -142,7 +142,7 @@ def choices(outcome: Outcome) -> Table:
     rows = [[group, *(_price(one[group], lack) for one in prices)] for group in truth.ladders.prices]
     title = f"The average {noun} late in the run, or before the budget ran out"
     if any("(" in cell for row in rows for cell in row[1:]):
-        title += f". ({lack} 30%) means: in 30% of the rounds"
+        title += ", with the share of rounds that had none"
     return Table(title, ["", *headings], rows)
 
 

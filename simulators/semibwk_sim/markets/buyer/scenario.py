@@ -15,7 +15,7 @@ from semibwk_sim.markets.buyer.market import BuyerMarket
 from semibwk_sim.markets.buyer.sources import Keyword, Simulated
 from semibwk_sim.markets.log_options import refuse_other_bidders, refuse_with_log, takes_a_log
 from semibwk_sim.markets.rivals import BudgetOption, LearnerOption, Rivalry, RivalsOption, Wishes
-from semibwk_sim.markets.traffic import Drift, Period, Traffic, period_rounds
+from semibwk_sim.markets.traffic import Drift, Period, Traffic, period_rounds, usual_rounds
 
 Grid = int | list[float]
 _MOST_KEYWORDS = 20_000
@@ -90,7 +90,7 @@ def bidding(
         members = [dataclasses.replace(keyword, click_value=1.0) for keyword in members]
 
     each = 1 if auctions_per_round is None else auctions_per_round
-    traffic = Traffic(rounds or checks.DEFAULT_ROUNDS, each, len(members), drift)
+    traffic = Traffic(rounds or usual_rounds(slots, rivals), each, len(members), drift)
     horizon = period_rounds(period, each * len(members), traffic.rounds)
     if budget is None:
         all_prices = sum(keyword.prices.mean() for keyword in members) * traffic.expected(horizon)

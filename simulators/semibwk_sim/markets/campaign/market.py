@@ -39,7 +39,7 @@ class CampaignMarket:
 
     @cached_property
     def problem(self) -> Problem:
-        """For the bound alone. A bid between two possible prices wins what the lower one does, so these are all bids."""
+        """For the bound alone. Its bids are the possible prices: one between two of them wins no more."""
         ladders = {
             name: {f"{name}@{price:.4g}": price for price in prices}
             for name, prices in zip(self.world.names, self.world.prices.tolist(), strict=True)

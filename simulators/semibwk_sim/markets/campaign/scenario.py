@@ -18,8 +18,8 @@ def campaign(
     rounds: int | None,
     rng: np.random.Generator,
     *,
-    keywords: Annotated[int, "Keywords. The busiest has twice the traffic of the second, and so on."] = 200,
-    days: Annotated[int | None, "Days, each of 96 rounds. Default: 7."] = None,
+    keywords: Annotated[int, "Keywords. The busiest has twice the traffic of the second, and so on."] = 100,
+    days: Annotated[int | None, "Days, each of 96 rounds. Default: 3."] = None,
     requests: Annotated[int, "Requests in an average day."] = 10_000,
     budget: Annotated[float | None, "Money for each day. Default: an eighth of all prices."] = None,
     objective: Annotated[Literal["clicks", "sales"], "The reward."] = "clicks",
@@ -39,7 +39,7 @@ def campaign(
     if rounds is not None and days is not None:
         raise SemiBwKError(f"a day has {ROUNDS_A_DAY} rounds: give --days or --rounds, not both")
     if days is None:
-        days = 7 if rounds is None else math.ceil(rounds / ROUNDS_A_DAY)
+        days = 3 if rounds is None else math.ceil(rounds / ROUNDS_A_DAY)
     checks.whole("days", days, 1, 3660)
     limit = None if max_cost_per_reward is None else checks.number("max cost per reward", max_cost_per_reward)
 

@@ -15,7 +15,7 @@ from semibwk_sim.markets.rivals import BudgetOption, LearnerOption, Rivalry, Riv
 from semibwk_sim.markets.seller.channels import MOST_CHANNELS, Catalogue, Listing, SimulatedChannel, reserve_count
 from semibwk_sim.markets.seller.from_log import logged_catalogue
 from semibwk_sim.markets.seller.market import SellerMarket
-from semibwk_sim.markets.traffic import Drift, Period, Traffic, period_rounds
+from semibwk_sim.markets.traffic import Drift, Period, Traffic, period_rounds, usual_rounds
 
 Grid = int | list[float]
 _RIVALS_SHARE = 1 / 5
@@ -88,7 +88,7 @@ def auctions(
         catalogue = _catalogue(_random(rng, channels or 5, products, reserves), mechanism, rivals)
 
     sources, listings = catalogue.channels, catalogue.listings
-    traffic = Traffic(rounds or checks.DEFAULT_ROUNDS, auctions_per_round, len(sources), drift)
+    traffic = Traffic(rounds or usual_rounds(slots, rivals), auctions_per_round, len(sources), drift)
     horizon = period_rounds(period, auctions_per_round * len(sources), traffic.rounds)
     stock = _stock(listings, supply, traffic.expected(horizon), mechanism)
     promised = _promised(guaranteed, stock)
