@@ -50,11 +50,11 @@ def entries(module: ModuleType) -> Iterator[tuple[str, object]]:
             yield from ((f"{name}.{member}", its_value) for member, its_value in members(value, public))
 
 
-def signature(function: Callable[..., object]) -> inspect.Signature:
-    """Without annotations, `self` and private parameters."""
+def signature(function: Callable[..., object]) -> str:
+    """Without annotations, `self` and private parameters. A default that is a function is shown by its name."""
     parameters = inspect.signature(function).parameters.values()
     shown = [one.replace(annotation=one.empty) for one in parameters if one.name != "self" and one.name[0] != "_"]
-    return inspect.Signature(shown)
+    return re.sub(r"<function (\w+) at \w+>", r"\1", str(inspect.Signature(shown)))
 
 
 def is_called(value: object) -> bool:

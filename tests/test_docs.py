@@ -17,7 +17,7 @@ BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_examples_of_a_page_run_and_its_links_lead_somewhere(page, sim, tmp_path, monkeypatch):
     text, namespace = page.read_text(encoding="utf-8"), {}
-    for link in re.findall(r"\]\(([^)#:]+)[^)]*\)", text):
+    for link in re.findall(r"\]\((?!https://)([^)#]+)[^)]*\)", text):
         assert (page.parent / link).exists(), link
     monkeypatch.chdir(tmp_path)
     if page.name == "logs.md":
