@@ -50,11 +50,16 @@ def entries(module: ModuleType) -> Iterator[tuple[str, object]]:
             yield from ((f"{name}.{member}", its_value) for member, its_value in members(value, public))
 
 
-def signature(function: Callable[..., object]) -> str:
-    """Without annotations, `self` and private parameters. A default that is a function is shown by its name."""
+def signature(function: Callable[..., object]) -> inspect.Signature:
+    """Without annotations, `self` and private parameters."""
     parameters = inspect.signature(function).parameters.values()
     shown = [one.replace(annotation=one.empty) for one in parameters if one.name != "self" and one.name[0] != "_"]
-    return re.sub(r"<function (\w+) at \w+>", r"\1", str(inspect.Signature(shown)))
+    return inspect.Signature(shown)
+
+
+def _call(name: str, function: Callable[..., object]) -> str:
+    """A default that is a function is shown by its name, without its address."""
+    return re.sub(r"<function (\w+) at \w+>", r"\1", f"`{name}{signature(function)}`")
 
 
 def is_called(value: object) -> bool:
@@ -89,7 +94,7 @@ def page() -> str:
         if aliases := [f"`{name}`" for name in module.__all__ if not is_ours(getattr(module, name))]:
             paragraphs.append(f"The [hook reference](hooks.md) explains {', '.join(aliases)}.")
         for name, value in entries(module):
-            call = f"`{name}{signature(value)}`" if is_called(value) else None
+            call = _call(name, value) if is_called(value) else None
             if "." in name:
                 paragraphs.append(f"#### {call or f'`{name}`'}")
             else:
