@@ -83,6 +83,18 @@ def matroids():
             print(f"| {name}, 200 atoms | {solver} | {seconds:.1f} | {used} |")
 
 
+COMMANDS = (
+    "--help",
+    "auctions --channels 5",
+    "auctions --slots 3",
+    "auctions --rivals 5",
+    "bidding --keywords 10",
+    "bidding --slots 3",
+    "bidding --slots 3 --rivals 5",
+    "campaign",
+)
+
+
 def simulator():
     experiment = Experiment("auctions", {"auctions_per_round": 100})
     market, run = experiment.market(), Run(experiment, "paced-ucb", 0)
@@ -95,7 +107,7 @@ def simulator():
     load.play(semibwk.Agent(load.problem, solver=recording, seed=0), 500)
     small = np.median([time_linprog(load.polytope, recording) for _ in range(50)])
     print(f"{speed:,.0f} auctions a second, or {speed * small:,.0f} in the time of one small linprog call")
-    for command in ("--help", "auctions --channels 5", "bidding --keywords 10"):
+    for command in COMMANDS:
         times = []
         for _ in range(3):
             start = time.perf_counter()

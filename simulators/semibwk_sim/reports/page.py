@@ -78,7 +78,10 @@ def _experiment(outcome: Outcome) -> Iterator[str]:
     yield _note(" ".join(sentences.notes(outcome)))
     yield _glossary(outcome)
     yield f'<div class="plots">{"".join(_image(draw(outcome)) for draw in plots.kinds_for(outcome).values())}</div>'
-    yield _note("Bands are 95% intervals. A learner that spends early is ahead at first, and falls behind later.")
+    yield _note(
+        "Bands are 95% intervals. The best plan is drawn at an even pace, so a learner is ahead of it after spending "
+        "early or after a busy hour, and behind it later."
+    )
     yield from map(_detail, tables.details(outcome))
     settings = [[key, str(value)] for key, value in outcome.summary()["settings"].items() if value is not None]
     yield _folded("Settings", _table(tables.Table("", ["setting", "value"], settings, text_columns=2)))
