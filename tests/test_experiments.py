@@ -73,6 +73,7 @@ def test_out_writes_tables_that_agree_with_the_json(sim, tmp_path):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="sends Ctrl-C to a process group")
+@pytest.mark.slow
 def test_an_interrupted_and_resumed_sweep_equals_an_uninterrupted_one(sim, tmp_path):
     (tmp_path / "s.toml").write_text(SWEEP.replace("300", "1500"))
     sim("run", tmp_path / "s.toml", "--jobs 1 --out", tmp_path / "whole")
@@ -125,6 +126,7 @@ def test_spawned_workers_get_the_plugins_and_logs(sim, with_cargo, monkeypatch):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="kills a worker")
+@pytest.mark.slow
 def test_dask_gives_the_same_bytes_even_when_a_worker_dies(sim, tmp_path, with_cargo):
     distributed = pytest.importorskip("distributed")
     (tmp_path / "s.toml").write_text(SWEEP)
@@ -158,6 +160,7 @@ def test_the_paper_is_section_6():
         assert len(problem.polytope.best([1.0] * len(problem.atoms))) == 2
 
 
+@pytest.mark.slow
 def test_the_paper_command(sim, tmp_path, monkeypatch):
     full = paper._experiment
     monkeypatch.setattr(paper, "_experiment", lambda *point, **rest: full(*point[:3], point[3] // 50, **rest))

@@ -222,6 +222,7 @@ def test_the_prices_of_losses_show_what_higher_bids_would_have_done(rule):
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_a_campaign_keeps_its_limit(market, options, least):
     exchange = Exchange(301, **SMALL | {"budget_share": 1 / 4} | market)
     limit = exchange.cost_per_reward_at(1 / 8, options.get("pay_per", "impression"))

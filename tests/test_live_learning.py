@@ -27,6 +27,7 @@ pytestmark = pytest.mark.filterwarnings("error::semibwk.SemiBwKWarning", "error:
     ],
     ids=str,
 )
+@pytest.mark.slow
 def test_a_campaign_comes_close_to_the_optimum(market, options, least, most_a_day):
     result = Exchange(200, **SMALL | market).buy(**options)
     assert result.share > least and result.days.max() <= most_a_day

@@ -70,6 +70,7 @@ def auction(client, number, rival):
     return None
 
 
+@pytest.mark.slow
 def test_every_win_is_booked_once_across_a_restart(store):
     rng = np.random.default_rng(0)
     billed, sales, notices = 0.0, 0, []

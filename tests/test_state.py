@@ -98,6 +98,7 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@pytest.mark.slow
 def test_a_hundred_kills_while_saving_always_leave_a_state(tmp_path):
     path, rng = tmp_path / "state", np.random.default_rng(0)
     agent = Agent(shop(1e6, 10**6), seed=0)

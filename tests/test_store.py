@@ -80,6 +80,7 @@ def test_a_win_that_outruns_the_report_of_its_bid_still_earns_its_value(join):
     assert {key: row[:4] for key, row in two.explain().keywords.items()} == {"shoes": (3, 3, 0, 7.5)}
 
 
+@pytest.mark.slow
 def test_workers_spend_one_budget_in_each_period(join, clock):
     workers = [join() for _ in range(3)]
     for period in (1, 2):
@@ -97,6 +98,7 @@ def test_all_bids_in_flight_together_fit_the_budget(join, clock):
     assert 4.5 < bids <= 5
 
 
+@pytest.mark.slow
 def test_a_dead_worker_s_money_waits_for_its_notices_and_is_then_used(join, clock):
     alive = join(budget=10.0, timeout=30)
     dead = join(budget=10.0, timeout=30)
@@ -110,6 +112,7 @@ def test_a_dead_worker_s_money_waits_for_its_notices_and_is_then_used(join, cloc
     assert 9.5 < bill <= 10 and alive.spent == pytest.approx(bill)
 
 
+@pytest.mark.slow
 def test_another_worker_makes_the_plans_when_the_leader_has_died(join, clock):
     def spent_when(leader_dies):
         clock.now = 0.0
@@ -164,6 +167,7 @@ def test_publishers_never_oversell(store, clock):
     assert sold == workers[0].spent and 180 <= sold["ad"] <= 200 and 1 <= sold["rare"] <= 3
 
 
+@pytest.mark.slow
 def test_campaigns_in_one_store_are_apart_and_share_their_account(join, clock):
     account = {"account": "shop", "account_budget": 120.0}
     shoes, alone = join(name="shoes", **account), join(name="alone", budget=50.0)
@@ -255,6 +259,7 @@ def test_a_forked_copy_is_refused_and_a_new_worker_in_the_child_works(join):
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="there is no fork")
+@pytest.mark.slow
 def test_killed_workers_never_overspend_and_lose_no_acknowledged_win(store, request):
     server = request.getfixturevalue("redis_server") if isinstance(store, str) else None
     bill = survive(store, seconds=10, kills=12, server=server)
@@ -272,6 +277,7 @@ class Team:
         return getattr(self.workers[self.calls % 4], method)
 
 
+@pytest.mark.slow
 def test_four_workers_earn_what_one_does(tmp_path):
     market = {"keywords": 10, "requests": 4000, "days": 1}
     alone = Exchange(300, **market).sell()

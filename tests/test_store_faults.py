@@ -72,6 +72,7 @@ def faulty(request, tmp_path, monkeypatch):
     return server.url if server else path, failing
 
 
+@pytest.mark.slow
 def test_in_an_outage_a_worker_spends_only_its_loan_and_then_recovers(faulty):
     (store, failing), clock, unheard = faulty, Clock(), []
     campaign, other = join(store, clock), join(store, clock)
@@ -112,6 +113,7 @@ def test_a_redis_that_lost_its_data_is_not_taken_for_a_fresh_budget(redis_server
         assert buy(campaign, clock, 1000, unheard=[]) < 3
 
 
+@pytest.mark.slow
 def test_the_store_does_not_grow(store):
     clock, opened, sizes = Clock(), setup.open_store(store, create=True), []
     campaign, sleeper = join(store, clock), join(store, clock)

@@ -17,7 +17,7 @@ def _radius(means: Floats, counts: Floats, alpha: float) -> Floats:
 
 
 class SemiBwkRrs(Averaging):
-    """The paper's algorithm, which has a guarantee, but explores for long and plans at a fixed rate.
+    """From Sankararaman and Slivkins (2018): it has a proven worst case, but explores for long and never re-paces.
 
     It solves an LP on confidence bounds, at the rate budget / horizon.
     """

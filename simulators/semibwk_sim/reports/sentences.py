@@ -74,11 +74,11 @@ def notes(outcome: Outcome) -> Iterator[str]:
     """What the figures of one experiment mean."""
     bound, runs = outcome.truth.bound, outcome.experiment.runs
     if runs > 1:
-        yield f"Figures are means of {runs} runs, ± their 95% interval."
+        yield f"Figures are means of {runs} simulated runs, ± their 95% interval."
     if bound is not None:
         yield (
-            f"The LP bound, {figure(bound)}, is what the best plan earns on average. That plan knows the market's "
-            "true prices and rates from the start, which a learner has to find out."
+            f"The LP bound, {figure(bound)}, is what the best plan earns on average, so a lucky run can pass it. That "
+            "plan comes from a linear program (LP) that knows the market, which a learner has to find out by trying."
         )
     yield from _surprises([outcome])
 

@@ -103,8 +103,9 @@ def auctions(
     each = f" every {counted(horizon, 'round')}" if horizon < traffic.rounds else ""
     description = (
         f"A seller picks from {counted(max(len(one.reserves) for one in listings), 'reserve price')} in each of "
-        f"{counted(len(sources), 'channel')}, whose {mechanism.words} share {sum(stock.values()):,.10g} units of "
-        f"{counted(len(stock), 'product')}{each}, for {counted(traffic.rounds, 'round')}. The reward is revenue.{note}"
+        f"{counted(len(sources), 'channel')}, whose {mechanism.words} share a budget of "
+        f"{sum(stock.values()):,.10g} units of {counted(len(stock), 'product')}{each}, "
+        f"for {counted(traffic.rounds, 'round')}. The reward is revenue.{note}"
     )
     return SellerMarket(
         description, sources, listings, stock, horizon, traffic, mechanism, rivalry, about_log, promised
