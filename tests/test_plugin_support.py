@@ -1,5 +1,6 @@
 """What plugin authors get: the place of a bug, the files beside a plugin, any polytope, and a check on their market."""
 
+import dataclasses
 import itertools
 
 import numpy as np
@@ -89,6 +90,22 @@ def neighbourly(folder, offset):
     (folder / "atom.txt").write_text("2")
     (folder / "private.txt").write_text("not named in the code")
     return folder / "told.py"
+
+
+@pytest.mark.slow
+def test_the_files_beside_a_plugin_reach_a_dask_worker_on_another_disk(sim, tmp_path, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    command = "assortment --rounds 20 --runs 2 --json --learner told --plugin", neighbourly(tmp_path / "plugin", 3)
+    serial = sim(*command, "--jobs 1").out
+    gather = PluginFiles.gather
+
+    def from_elsewhere(*arguments, **options):
+        return dataclasses.replace(gather(*arguments, **options), folder=str(tmp_path / "not on the worker"))
+
+    monkeypatch.setattr(PluginFiles, "gather", from_elsewhere)
+    options = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None, "local_directory": tmp_path}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster:
+        assert sim(*command, "--scheduler", cluster.scheduler_address).out == serial
 
 
 @pytest.mark.parametrize(("fork", "offset"), [(True, 1), (False, 2)])
