@@ -2,6 +2,7 @@
 
 import json
 import runpy
+import warnings
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -165,3 +166,11 @@ def test_a_share_above_the_bound_is_explained_when_it_occurs():
         assert ("above 100% is no error" in text(results)) == lucky
         seen.add(lucky)
     assert len(seen) == 2
+
+
+@pytest.mark.parametrize(("scenario", "options"), [("bidding", {}), ("campaign", {"keywords": 2, "requests": 50})])
+def test_a_run_does_not_silence_the_program_s_own_limit_warnings(scenario, options):
+    with warnings.catch_warnings(record=True, action="always") as heard:
+        run(scenario, "paced-ucb", **QUICK, **options)
+        warnings.warn("the limit of 5 was not met", semibwk.SemiBwKWarning, stacklevel=1)
+    assert "the limit of 5 was not met" in [str(warning.message) for warning in heard]

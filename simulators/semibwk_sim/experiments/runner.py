@@ -1,6 +1,7 @@
 """Carries out experiments: checks them all first, then does each run that is not yet stored."""
 
 import contextlib
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -72,7 +73,8 @@ def _plugin_files(experiments: Sequence[Experiment], how: Execution) -> list[Plu
 
 
 def carry_out(experiments: Sequence[Experiment], how: Execution, progress: Progress = silent) -> list[Outcome]:
-    with workers.one_blas_thread():
+    # Trials filter some warnings, which the calling program must hear again afterwards.
+    with workers.one_blas_thread(), warnings.catch_warnings():
         return _carry_out(experiments, how, progress)
 
 
