@@ -5,7 +5,7 @@ import hashlib
 import json
 import re
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple, Self, TypeGuard
 
 import numpy as np
 
@@ -33,6 +33,10 @@ def parse_part(text: str) -> tuple[str, dict[str, str]]:
             raise SemiBwKError(f"cannot read {pair!r} in {text!r}: write options as NAME:key=value,key=value")
         options[key.strip().replace("-", "_")] = value.strip()
     return name.strip(), options
+
+
+def has_processes(market: object) -> TypeGuard[ProcessMarket | LiveMarket]:
+    return offers(market, ProcessMarket) or offers(market, LiveMarket)
 
 
 def registered_learner(text: str) -> semibwk.Learner:
@@ -114,8 +118,7 @@ class Experiment:
         """Build the market. The seed alone fixes it."""
         rng = np.random.default_rng([self.seed, 0])
         market: AnyMarket = self.plugin("scenario", self.scenario).build(self.rounds, rng, **self.options)
-        has_processes = offers(market, ProcessMarket) or offers(market, LiveMarket)
-        wanted = ["description", "problem", "means", *([] if has_processes else ["draw"])]
+        wanted = ["description", "problem", "means", *([] if has_processes(market) else ["draw"])]
         if missing := [name for name in wanted if not hasattr(market, name)]:
             raise semibwk.PluginError(f"the market of scenario {self.scenario!r} lacks {', '.join(missing)}: add it")
         return market

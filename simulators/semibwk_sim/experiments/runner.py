@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-import semibwk
 from semibwk import SemiBwKError
 from semibwk_sim import checks
 from semibwk_sim._record import Record
@@ -73,6 +72,7 @@ def _plugin_files(experiments: Sequence[Experiment], how: Execution) -> list[Plu
 
 
 def carry_out(experiments: Sequence[Experiment], how: Execution, progress: Progress = silent) -> list[Outcome]:
+    """The caller has loaded the plugin files. Workers get them from here."""
     # Trials filter some warnings, which the calling program must hear again afterwards.
     with workers.one_blas_thread(), warnings.catch_warnings():
         return _carry_out(experiments, how, progress)
@@ -81,8 +81,6 @@ def carry_out(experiments: Sequence[Experiment], how: Execution, progress: Progr
 def _carry_out(experiments: Sequence[Experiment], how: Execution, progress: Progress) -> list[Outcome]:
     if (count := sum(one.runs * len(one.learners) for one in experiments)) > MOST_RUNS:
         raise SemiBwKError(f"that makes {count:,} runs, and the limit is {MOST_RUNS:,}: use fewer runs or points")
-    for path in how.plugins:
-        semibwk.load_plugin(path)
     with blaming(experiments[0].scenario):
         for learner in experiments[0].learners:  # A slip is reported before any wait.
             experiments[0].build_learner(learner)

@@ -159,7 +159,7 @@ class Outcome:
         return [record.reward for record in self.records[learner]]
 
     def lead(self) -> Lead | None:
-        return lead_of({learner: self.rewards(learner) for learner in self.records}) if len(self.records) > 1 else None
+        return self._summary.get("lead")
 
     def summary(self) -> Summary:
         return self._summary
@@ -177,8 +177,8 @@ class Outcome:
             optimal_policy=truth.policy,
             results=[_result(learner, records, truth) for learner, records in self.records.items()],
         )
-        if lead := self.lead():
-            summary["lead"] = lead
+        if len(self.records) > 1:
+            summary["lead"] = lead_of({learner: self.rewards(learner) for learner in self.records})
         if truth.log:
             summary["log"] = truth.log
         return {"point": point, **summary} if point else summary

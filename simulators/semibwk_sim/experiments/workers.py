@@ -22,11 +22,9 @@ from threadpoolctl import threadpool_limits
 
 import semibwk
 from semibwk import SemiBwKError, SemiBwKWarning
-from semibwk.abilities import offers
-from semibwk_sim._contracts import LiveMarket, ProcessMarket
 from semibwk_sim._record import Record
 from semibwk_sim.experiments.faults import blaming
-from semibwk_sim.experiments.plan import AnyMarket, Experiment, Run
+from semibwk_sim.experiments.plan import AnyMarket, Experiment, Run, has_processes
 from semibwk_sim.experiments.plugin_files import PluginFiles
 from semibwk_sim.experiments.trial import trial_of
 from semibwk_sim.logs import LOADED, LoadedLogs
@@ -78,7 +76,7 @@ def market_of(run: Run) -> AnyMarket:
     """A market with processes keeps each run's state in a session, and is shared. Any other is built for each run."""
     with _Process.lock:
         market = _Process.market
-        if _Process.market_key == run.market_key and (offers(market, ProcessMarket) or offers(market, LiveMarket)):
+        if _Process.market_key == run.market_key and has_processes(market):
             return market
         _Process.market = run.experiment.market()
         _Process.market_key = run.market_key

@@ -65,6 +65,11 @@ def tidy(prices: Floats) -> list[float]:
     return sorted({float(f"{price:.4g}") for price in prices})
 
 
+def tidy_budget(amount: float) -> float:
+    """A default budget: at two significant digits, and never 0."""
+    return float(f"{amount:.2g}") or 1.0
+
+
 def listed(name: str, prices: list[float]) -> list[float]:
     if not prices:
         raise SemiBwKError(f"{name} is empty: give a count or a list of prices")

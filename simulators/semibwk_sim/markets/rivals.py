@@ -13,6 +13,7 @@ from semibwk_sim import checks
 from semibwk_sim._contracts import Venue
 from semibwk_sim._record import Party
 from semibwk_sim.checks import counted
+from semibwk_sim.markets.distributions import tidy_budget
 from semibwk_sim.markets.reporting import Wins, report
 from semibwk_sim.markets.rules import NO_BID, Award, Mechanism
 from semibwk_sim.markets.traffic import Traffic
@@ -49,7 +50,7 @@ class Wishes:
             raise SemiBwKError("--rival-learner and --rival-budget describe rivals: add --rivals N, or leave them out")
 
     def budgets(self, usual_total: float) -> list[float]:
-        usual = float(f"{usual_total / self.count:.2g}") or 1.0
+        usual = tidy_budget(usual_total / self.count)
         given = usual if self.budget is None else self.budget
         budgets = given if isinstance(given, list) else [given] * self.count
         if len(budgets) != self.count:

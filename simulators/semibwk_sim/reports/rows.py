@@ -1,10 +1,8 @@
 """Tidy tables, for the CSV files and the DataFrames alike. New columns go last."""
 
-import statistics
 from collections.abc import Callable, Iterator, Sequence
 
 from semibwk_sim._record import Record
-from semibwk_sim.experiments.lead import interval
 from semibwk_sim.experiments.plan import parse_part
 from semibwk_sim.experiments.summary import Outcome
 
@@ -50,16 +48,14 @@ def results(outcomes: Sequence[Outcome]) -> Iterator[Row]:
 
 def summary(outcomes: Sequence[Outcome]) -> Iterator[Row]:
     for outcome in outcomes:
-        for learner, records in outcome.records.items():
-            rewards = [record.reward for record in records]
-            mean = statistics.fmean(rewards)
+        for result in outcome.summary()["results"]:
             yield _row(
-                {**outcome.experiment.point, "learner": learner},
-                reward=mean,
-                reward_ci95=interval(rewards) if len(rewards) > 1 else None,
+                {**outcome.experiment.point, "learner": result["learner"]},
+                reward=result["reward"],
+                reward_ci95=result["reward_ci95"] if outcome.experiment.runs > 1 else None,
                 lp_bound=outcome.truth.bound,
-                share_of_bound=outcome.truth.share_of_bound(mean),
-                regret=_regret(outcome.truth.bound, mean),
+                share_of_bound=result["share_of_bound"],
+                regret=_regret(outcome.truth.bound, result["reward"]),
             )
 
 

@@ -1,7 +1,7 @@
 """The tables that people read, the same in the terminal and in the report."""
 
 import statistics
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from semibwk_sim._record import Record
@@ -57,33 +57,26 @@ def _lasted(records: Sequence[Record], truth: Truth) -> str:
 
 def trade(outcome: Outcome) -> Table:
     """What was bought or sold."""
-    known = next(iter(outcome.records.values()))[0].totals
-    columns: dict[str, Callable[[Record], float]] = {}
-    unit_price: tuple[str, str, str] | None = None
-    """A heading, the column of money, and that of units."""
+    by_learner = {learner: _trade_cells(outcome, records) for learner, records in outcome.records.items()}
+    headings = next(iter(by_learner.values()))
+    rows = [[learner, *cells.values()] for learner, cells in by_learner.items() if cells]
+    return Table("In an average run", ["learner", *headings], rows)
 
-    def total(name: str) -> Callable[[Record], float]:
-        return lambda record: record.totals.get(name, 0.0)
 
-    if outcome.truth.is_buyer and {"wins", "clicks"} <= known.keys():
-        columns = {"wins": total("wins"), "spend": lambda record: sum(record.consumed), "clicks": total("clicks")}
-        unit_price = ("cost for a click", "spend", "clicks")
-        if "sales" in known and outcome.experiment.options.get("objective") == "sales":
-            columns["sales"] = total("sales")
-            unit_price = ("cost for a sale", "spend", "sales")
-    elif {"sold", "revenue"} <= known.keys():
-        columns = {"units sold": total("sold"), "revenue": total("revenue")}
-        unit_price = ("price of a unit", "revenue", "units sold")
-    else:
-        columns = {name: total(name) for name in known}
-
-    rows = []
-    for learner, records in outcome.records.items():
-        values = {name: [read(record) for record in records] for name, read in columns.items()}
-        rows.append([learner, *(_amount(each) for each in values.values())])
-        if unit_price:
-            rows[-1].append(_ratio(values[unit_price[1]], values[unit_price[2]]))
-    return Table("In an average run", ["learner", *columns, *(unit_price or ())[:1]], rows if columns else [])
+def _trade_cells(outcome: Outcome, records: Sequence[Record]) -> dict[str, str]:
+    """One learner's row, by heading. A market that is neither a buyer's nor a seller's shows its own totals."""
+    names = next(iter(outcome.records.values()))[0].totals
+    totals = {name: [record.totals.get(name, 0.0) for record in records] for name in names}
+    if outcome.truth.is_buyer and {"wins", "clicks"} <= totals.keys():
+        spend = [sum(record.consumed) for record in records]
+        cells = {"wins": _amount(totals["wins"]), "spend": _amount(spend), "clicks": _amount(totals["clicks"])}
+        if "sales" in totals and outcome.experiment.options.get("objective") == "sales":
+            return cells | {"sales": _amount(totals["sales"]), "cost for a sale": _ratio(spend, totals["sales"])}
+        return cells | {"cost for a click": _ratio(spend, totals["clicks"])}
+    if {"sold", "revenue"} <= totals.keys():
+        sold, revenue = totals["sold"], totals["revenue"]
+        return {"units sold": _amount(sold), "revenue": _amount(revenue), "price of a unit": _ratio(revenue, sold)}
+    return {name: _amount(values) for name, values in totals.items()}
 
 
 def _amount(values: Sequence[float]) -> str:

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Sequence
 
 from rich import box
-from rich.console import Console
+from rich.console import Console, JustifyMethod
 from rich.table import Table
 from rich.text import Text
 
@@ -29,8 +29,8 @@ def paragraph(text: str, indent: str = "", hanging: str = "") -> str:
 def table(content: tables.Table) -> str:
     shown = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for at, heading in enumerate(content.headings):
-        side = "left" if at < content.text_columns else "right"
-        shown.add_column(Text(words.printable(heading)), justify=side, overflow="fold")  # type: ignore[arg-type]
+        side: JustifyMethod = "left" if at < content.text_columns else "right"
+        shown.add_column(Text(words.printable(heading)), justify=side, overflow="fold")
     for row in content.rows:
         shown.add_row(*(Text(words.printable(cell)) for cell in row))
     # The encoding of standard output decides how rules are drawn.

@@ -35,7 +35,7 @@ def replay_market(
     rounds, widest = len(edges) - 1, int(np.diff(edges).max())
     horizon = rounds if period is None or period >= rows else period_rounds(period, widest, rounds)
     periods = -(-rounds // horizon)
-    budget = budget or float(f"{log.price.sum() / 8 / periods:.2g}") or 1.0
+    budget = budget or distributions.tidy_budget(log.price.sum() / 8 / periods)
 
     objective = objective or _default_objective(log)
     gain = _gains(log, objective)

@@ -94,7 +94,7 @@ def bidding(
     horizon = period_rounds(period, each * len(members), traffic.rounds)
     if budget is None:
         all_prices = sum(keyword.prices.mean() for keyword in members) * traffic.expected(horizon)
-        budget = float(f"{all_prices / 8:.2g}") or 1.0
+        budget = distributions.tidy_budget(all_prices / 8)
     rivalry = None
     if rivals:
         ranked = [expectations.order_statistics(keyword.prices, rivals, slots) for keyword in members]

@@ -12,6 +12,7 @@ from semibwk_sim.checks import counted
 from semibwk_sim.markets.campaign.heuristic import PacingHeuristic
 from semibwk_sim.markets.campaign.market import CampaignMarket
 from semibwk_sim.markets.campaign.world import PRICE_LEVELS, ROUNDS_A_DAY, Terms, World
+from semibwk_sim.markets.distributions import tidy_budget
 
 
 def campaign(
@@ -46,7 +47,7 @@ def campaign(
     world = World.random(rng, keywords, requests, sale_delay=3600 * checks.number("sale delay", sale_delay, 0))
     if budget is None:
         all_prices = requests * (world.shares * world.paying_rates(pay_per)) @ world.prices.mean(axis=1)
-        budget = float(f"{all_prices / 8:.2g}")
+        budget = tidy_budget(all_prices / 8)
     terms = Terms(
         budget=checks.number("budget", budget),
         max_bid=float(math.ceil(world.prices.max())),
