@@ -10,6 +10,7 @@ import simpy
 import semibwk
 from semibwk import Agent, Decision, Floats, Ints, Learner, Market, Matrix
 from semibwk.adtech import Offer
+from semibwk_sim._advice import Advice
 from semibwk_sim._record import Party
 
 Choice = TypeVar("Choice", bound=Decision | Offer)
@@ -140,6 +141,14 @@ class HasParties(Protocol):
 
     def party_results(self) -> dict[str, Party] | None:
         """Return what each party has won, paid and gained."""
+
+
+class HasAdvice(Protocol):
+    """A market that was built from an account's report."""
+
+    @property
+    def advice(self) -> Advice:
+        """The bids that it suggests."""
 
 
 class Lineup(NamedTuple):

@@ -58,6 +58,11 @@ class Results:
         """For each run and party, its `wins`, `spend`, `value` and `profit`. It is empty without rivals."""
         return self._frame(rows.parties)
 
+    @property
+    def suggested_bids(self) -> "pd.DataFrame":
+        """For each keyword of a `report`, its `suggested_bid`, `present_bid` and `cost_per_click`. Else it is empty."""
+        return self._frame(rows.suggested_bids)
+
     def as_json(self) -> dict[str, Any]:
         """Return what `--json` prints, as dicts and lists."""
         document: dict[str, Any] = json.loads(files.as_json(self._document()))

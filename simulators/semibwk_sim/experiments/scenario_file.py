@@ -13,6 +13,7 @@ from semibwk_sim import checks
 from semibwk_sim.experiments import sweeps
 from semibwk_sim.experiments.plan import SETTINGS, Experiment, Settings, parse_part, spell_part
 from semibwk_sim.logs import decode_text
+from semibwk_sim.markets.log_options import FILE_OPTIONS
 
 FORMAT = 1
 _KEYS = ("format", "scenario", "learners", "market", "sweep", *SETTINGS)
@@ -84,19 +85,20 @@ def _expand(given: Settings, changes: Changes, folder: Path) -> list[Experiment]
     base = base.with_lineup(has_learners="learners" in settings)
     fixed = (changes.settings.keys() | changes.market.keys()) - changes.sweep.keys()
     experiments = sweeps.expand(base, sweep | changes.sweep, fixed)
-    if "log" in changes.market or "log" in changes.sweep:
-        return experiments
-    return [_with_log_in(folder, experiment) for experiment in experiments]
+    for option in FILE_OPTIONS:
+        if option not in changes.market and option not in changes.sweep:
+            experiments = [_with_file_in(folder, option, experiment) for experiment in experiments]
+    return experiments
 
 
-def _with_log_in(folder: Path, experiment: Experiment) -> Experiment:
+def _with_file_in(folder: Path, option: str, experiment: Experiment) -> Experiment:
     """A path in the file starts from the file's own folder."""
-    log = experiment.options.get("log")
-    if not isinstance(log, str) or log == "-":
+    path = experiment.options.get(option)
+    if not isinstance(path, str) or path == "-":
         return experiment
-    if re.search("[\t\n\r\b\f]", log):
-        raise SemiBwKError("the log's path holds a backslash escape: write a Windows path in 'single quotes'")
-    return dataclasses.replace(experiment, options=experiment.options | {"log": str(folder / log.replace("\\", "/"))})
+    if re.search("[\t\n\r\b\f]", path):
+        raise SemiBwKError(f"the {option}'s path holds a backslash escape: write a Windows path in 'single quotes'")
+    return dataclasses.replace(experiment, options=experiment.options | {option: str(folder / path.replace("\\", "/"))})
 
 
 def _learners(given: object) -> tuple[str, ...]:

@@ -15,7 +15,8 @@ from semibwk_sim._record import Record
 from semibwk_sim.experiments.plan import Experiment, Run
 from semibwk_sim.experiments.summary import FORMAT
 from semibwk_sim.experiments.workers import Cargo
-from semibwk_sim.logs import AuctionLog, BiddingLog
+from semibwk_sim.logs import AuctionLog, LoadedLogs
+from semibwk_sim.markets.log_options import FILE_OPTIONS
 
 _PACKAGES = ("semibwk", "numpy", "scipy", "ortools", "simpy", "pandas", "numba")
 
@@ -44,11 +45,17 @@ def _versions() -> dict[str, str | None]:
     return versions
 
 
-def _digest(log: AuctionLog | BiddingLog) -> str:
+def _digest(experiment: Experiment, logs: LoadedLogs) -> str | None:
+    """Of the log or report that an experiment reads. Conversions count only where they are the objective."""
+    path = next(filter(None, map(experiment.options.get, FILE_OPTIONS)), None)
+    log = {key.path: log for key, log in logs.items()}.get(str(path))
+    if log is None:
+        return None
     digest = hashlib.sha256()
-    for part in vars(log).values():
-        digest.update(part.tobytes() if isinstance(part, np.ndarray) else b"")
-    names = [log.keywords, (), ()] if isinstance(log, BiddingLog) else [(), log.products, log.channels]
+    for name, part in vars(log).items():
+        is_used = name != "conversion" or experiment.options.get("objective") == "conversions"
+        digest.update(part.tobytes() if isinstance(part, np.ndarray) and is_used else b"")
+    names = [(), log.products, log.channels] if isinstance(log, AuctionLog) else [log.keywords, (), ()]
     digest.update(ascii(names).encode())
     return digest.hexdigest()
 
@@ -67,12 +74,11 @@ def check_folder(folder: Path, resume: bool | None) -> None:
 class Store:
     def __init__(self, folder: Path, experiments: Sequence[Experiment], cargo: Cargo, flags: dict[str, bool]) -> None:
         self._runs, path = folder / "runs", folder / "settings.json"
-        digests = {key.path: _digest(log) for key, log in cargo.logs.items()}
         asked = {
             "experiments": [{"scenario": one.scenario, **one.settings()} for one in experiments],
             "plugins": sorted(plugin.checksum for plugin in cargo.plugins),
             "modules": sorted(checksum for plugin in cargo.plugins for checksum in plugin.module_checksums),
-            "logs": [digests.get(str(one.options.get("log"))) for one in experiments],
+            "logs": [_digest(one, cargo.logs) for one in experiments],
             **flags,
         }
         text = json.dumps({"format": FORMAT, **asked, "versions": _versions()}, indent=1, default=str)
@@ -112,7 +118,8 @@ def _compare(folder: Path, stored: State, asked: State) -> None:
         changed.append("sweep")
     # Only stored keys count, so that an option that a later release adds does not bar the way.
     for old, new in zip(stored["experiments"], asked["experiments"], strict=False):
-        changed += [key for key in old if key != "log" and json.dumps(old[key]) != json.dumps(new.get(key))]
+        keys = [key for key in old if key not in FILE_OPTIONS]
+        changed += [key for key in keys if json.dumps(old[key]) != json.dumps(new.get(key))]
     if changed:
         raise SemiBwKError(
             f"{folder} was begun with other settings ({', '.join(dict.fromkeys(changed))}): "

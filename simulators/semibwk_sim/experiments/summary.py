@@ -11,7 +11,8 @@ import numpy as np
 
 from semibwk import Ladders, Market
 from semibwk.abilities import offers
-from semibwk_sim._contracts import HasLog
+from semibwk_sim._advice import Advice
+from semibwk_sim._contracts import HasAdvice, HasLog
 from semibwk_sim._record import Party, Record
 from semibwk_sim.experiments.lead import Lead, interval, lead_of
 from semibwk_sim.experiments.limits import Kept, Limit, limits_of
@@ -55,6 +56,9 @@ class Summary(TypedDict):
     results: list[Result]
     lead: NotRequired[Lead]
     log: NotRequired[Mapping[str, object]]
+    report: NotRequired[Mapping[str, object]]
+    suggested_bids: NotRequired[dict[str, float]]
+    advice: NotRequired[Mapping[str, object]]
 
 
 class Sweep(TypedDict):
@@ -80,6 +84,7 @@ class Truth:
     policy: dict[str, float]
     log: Mapping[str, object]
     limits: list[Limit]
+    advice: Advice | None
 
     @classmethod
     def of(cls, market: Market) -> Self:
@@ -95,6 +100,7 @@ class Truth:
             policy={problem.atoms[at]: float(x[at]) for at in np.flatnonzero(x > 1e-9)},
             log=market.log if offers(market, HasLog) else {},
             limits=limits_of(problem, rounds),
+            advice=market.advice if offers(market, HasAdvice) and isinstance(market.advice, Advice) else None,
         )
 
     @property
@@ -181,6 +187,10 @@ class Outcome:
             summary["lead"] = lead_of({learner: self.rewards(learner) for learner in self.records})
         if truth.log:
             summary["log"] = truth.log
+        if truth.advice is not None:
+            summary["report"] = truth.advice.report
+            summary["suggested_bids"] = {one.keyword: one.suggested_bid for one in truth.advice.suggestions}
+            summary["advice"] = truth.advice.basis()
         return {"point": point, **summary} if point else summary
 
 

@@ -7,8 +7,9 @@ from typing import NamedTuple, TypeVar, cast
 from semibwk import SemiBwKWarning
 from semibwk_sim.logs._format import LogFormat
 from semibwk_sim.logs._logs import AuctionLog, BiddingLog
+from semibwk_sim.logs._report import Report
 
-Log = TypeVar("Log", AuctionLog, BiddingLog)
+Log = TypeVar("Log", AuctionLog, BiddingLog, Report)
 
 
 class LogKey(NamedTuple):
@@ -17,21 +18,26 @@ class LogKey(NamedTuple):
     form: str
 
 
-LoadedLogs = dict[LogKey, AuctionLog | BiddingLog]
+LoadedLogs = dict[LogKey, AuctionLog | BiddingLog | Report]
 LOADED: LoadedLogs = {}
 
 
 class LogFile(NamedTuple):
-    """A log that the user named."""
+    """A log or report that the user named."""
 
     path: str
     form: LogFormat
 
+    def read(self, reader: Callable[[str, LogFormat], Log]) -> Log:
+        """Read it and give its warnings."""
+        log = reader(self.path, self.form)
+        for message in log.warnings:
+            warnings.warn(message, SemiBwKWarning, stacklevel=3)
+        return log
+
     def load(self, reader: Callable[[str, LogFormat], Log]) -> Log:
-        """Read it and give its warnings, unless that was done before."""
+        """The same, unless that was done before."""
         key = LogKey(reader.__name__, self.path, repr(self.form))
         if key not in LOADED:
-            LOADED[key] = reader(self.path, self.form)
-            for message in LOADED[key].warnings:
-                warnings.warn(message, SemiBwKWarning, stacklevel=2)
+            LOADED[key] = self.read(reader)
         return cast(Log, LOADED[key])

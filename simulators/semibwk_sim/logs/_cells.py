@@ -4,19 +4,22 @@ import math
 import re
 import unicodedata
 
+BLANK = "(blank)"
+"""What stands for an empty name."""
 _MISSING = frozenset({"", "-", "--", "---", "\u2013", "\u2014", "?", ".", "\\n", "<na>", "(null)", "(blank)"}) | {
     *("na", "n/a", "n.a.", "nan", "null", "none", "nil"),
     *("#n/a", "#div/0!", "#value!", "#ref!", "#name?", "#num!", "#null!"),
 }
 
-_TOTAL_WORDS = ("total", "sum", "gesamt", "totaal", "итого", "合计", "合計")
+_TOTAL_WORDS = ("total", "sum", "gesamt", "totaal", "итого", "всего", "合计", "总计", "合計")
 _ENDING = "(s|es?|me|summe|ergebnis)?"
 _TOTAL = re.compile(
     rf"(grand |sub-? ?|report )?({'|'.join(_TOTAL_WORDS)}){_ENDING}( general| général)?(\s*[:(].*| - .*)?"
 )
 _CURRENCY = (
     r"(?:[A-Z]{0,3}[$€£¥₹₩₽₺₪₫₴฿₱]|USD|EUR|GBP|JPY|CNY|RMB|CHF|CAD|AUD|NZD|INR|BRL|MXN|SEK|NOK|DKK|PLN|CZK|RUB|KRW"
-    r"|SGD|HKD|ZAR|TRY|kr\.?|zł|Kč|元|円)"
+    r"|SGD|HKD|ZAR|TRY|AED|SAR|EGP|ILS|PKR|BDT|LKR|IDR|MYR|THB|PHP|VND|TWD|ARS|CLP|COP|PEN|HUF|RON|UAH|NGN|KES"
+    r"|(?:kr|Rs|Rp|Fr|Tk|KSh|S/)\.?|RM|TL|Ft|lei|zł|Kč|元|円|원)"
 )
 _NUMBER = re.compile(
     rf"\+?(?:{_CURRENCY} ?)?\+?(?P<digits>[.,]?[0-9](?:[0-9.,' \u2019]*[0-9])?[.,]?)(?:e(?P<power>[+-]?[0-9]{{1,4}}))?"
@@ -68,7 +71,7 @@ def is_number(text: str) -> bool:
 
 def currencies(text: str) -> set[str]:
     """The currency signs and codes in a text."""
-    return set(re.findall(_CURRENCY, text))
+    return {sign.removesuffix(".") for sign in re.findall(_CURRENCY, text)}
 
 
 def is_missing(text: str) -> bool:
@@ -85,3 +88,8 @@ def may_hold_total(text: str) -> bool:
 def is_total(text: str) -> bool:
     """Whether a cell is a label such as 'Total', 'Grand total' or 'Total: account'."""
     return _TOTAL.fullmatch(text.strip().lower()) is not None
+
+
+def is_surely_total(label: str) -> bool:
+    """Whether such a label has the form 'Total: account', which no keyword has."""
+    return re.match(r"[\w -]+?\w\s*:", label) is not None and " - " not in label.partition(":")[0]

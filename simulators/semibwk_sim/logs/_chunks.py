@@ -2,14 +2,21 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from itertools import chain, islice
+from typing import Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from semibwk_sim.logs._cells import is_total
+from semibwk_sim.logs._cells import is_surely_total, is_total
+from semibwk_sim.logs._format import check_rows
 from semibwk_sim.logs._layout import Layout, Row
+from semibwk_sim.logs._roles import Roles
+
+CHUNK_ROWS = 1 << 16
+Label = Literal["sure", "name", "other"]
+"""How a row says 'Total': beyond doubt, in a column of names where that may be a name, or in another column."""
 
 
 class Cells(NamedTuple):
@@ -32,7 +39,7 @@ class Chunk:
     columns: dict[str, Cells]
     long: list[int] = field(default_factory=list)  # too many cells to tell which is which; not among `lines`
     uneven: list[int] = field(default_factory=list)  # lack cells at the end, or have spare empty ones
-    totals: dict[int, bool] = field(default_factory=dict)  # labelled as totals; True if the label could be a name
+    totals: dict[int, Label] = field(default_factory=dict)
 
 
 @dataclass
@@ -47,8 +54,17 @@ class Feed:
     guess: str | None = None
 
 
-def gather(rows: Iterable[Row], layout: Layout, positions: dict[str, int], names: set[int]) -> Chunk:
-    """Make a chunk row by row. `names` holds the positions of the columns of names."""
+def in_chunks(
+    rows: Iterator[Row], layout: Layout, positions: dict[str, int], roles: Roles, name: str
+) -> Iterator[Chunk]:
+    for row in rows:
+        check_rows(row.line - layout.start, name)
+        yield gather(chain([row], islice(rows, CHUNK_ROWS)), layout, positions, roles)
+
+
+def gather(rows: Iterable[Row], layout: Layout, positions: dict[str, int], roles: Roles) -> Chunk:
+    """Make a chunk row by row."""
+    names = {at for role, at in positions.items() if roles.is_name(role)}
     chunk = Chunk(np.empty(0, np.int64), {})
     lines: list[int] = []
     columns: list[tuple[int, list[str]]] = [(at, []) for at in positions.values()]
@@ -63,8 +79,8 @@ def gather(rows: Iterable[Row], layout: Layout, positions: dict[str, int], names
                 chunk.uneven.append(line)
                 cells = cells + [""] * (layout.width - len(cells))
         for at, cell in enumerate(cells):
-            if cell[:1].isalpha() and is_total(cell):
-                chunk.totals[line] = at in names
+            if cell.lstrip()[:1].isalpha() and is_total(cell):
+                chunk.totals[line] = "sure" if is_surely_total(cell.strip()) else "name" if at in names else "other"
                 break
         lines.append(line)
         for at, column in columns:

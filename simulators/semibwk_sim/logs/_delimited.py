@@ -14,12 +14,15 @@ import numpy as np
 import pandas as pd
 
 from semibwk import SemiBwKError
+from semibwk_sim.checks import counted
 from semibwk_sim.logs._cells import is_number, may_hold_total
 from semibwk_sim.logs._chunks import Cells, Chunk, Feed, gather
 from semibwk_sim.logs._encoding import blocks, find_encoding
 from semibwk_sim.logs._format import LogFormat, check_rows, given_header, given_mark, given_separator
+from semibwk_sim.logs._json import open_json
 from semibwk_sim.logs._layout import SAMPLE_ROWS, Layout, Row, find_layout, find_separator, split
-from semibwk_sim.logs._roles import NUMBERS, Roles
+from semibwk_sim.logs._quotes import Quotes
+from semibwk_sim.logs._roles import Roles
 from semibwk_sim.logs._source import Source
 
 BLOCK = 1 << 21
@@ -34,8 +37,10 @@ def open_delimited(source: Source, form: LogFormat, roles: Roles) -> Feed:
     text = source.cleanup.enter_context(encoding.open(source.stream))
     head = _head(text, header_line or 0)
     first = next((line.strip() for line in head if line.strip()), "")
-    if re.match(r'\[?\s*\{\s*("|$)|\[$|<(\?xml|!doctype|html|table)', first, re.IGNORECASE):
-        raise SemiBwKError(f"{name} holds JSON, XML or HTML: export the log as CSV, xlsx or Parquet")
+    if re.match(r'\[?\s*\{\s*("|$)|\[$', first):
+        return open_json(text, name, roles)
+    if re.match(r"<(\?xml|!doctype|html|table)", first, re.IGNORECASE):
+        raise SemiBwKError(f"{name} holds XML or HTML: export it as CSV, xlsx or Parquet")
     separator = given_separator(form)
     if head and (hint := re.fullmatch(r'"?sep=([,;|\t :])"?[,;\t]*\n?', head[0], re.IGNORECASE)):
         separator, head[0] = separator or hint[1], "\n"
@@ -51,7 +56,7 @@ def open_delimited(source: Source, form: LogFormat, roles: Roles) -> Feed:
             f"{name}, line {layout.start}: the comma is read as a separator; give --decimal comma if it is a decimal "
             "mark, or --separator comma"
         )
-    reader = _Reader(name, text, separator, layout, positions, warnings)
+    reader = _Reader(name, text, separator, layout, positions, roles, warnings)
     return Feed(layout.header, positions, reader.chunks("".join(data)), warnings, separator, encoding.guess)
 
 
@@ -65,7 +70,7 @@ def _check_size(source: Source) -> None:
         check_rows(max(feeds, returns) - 1, source.name)
         unbroken = unbroken + len(block) if feeds + returns == before else 0
         if unbroken >= 1 << 20:
-            raise SemiBwKError(f"{source.name} has a line of over a megabyte: give --log a table with one row a line")
+            raise SemiBwKError(f"{source.name} has a line of over a megabyte: give a table with one row a line")
 
 
 def _head(text: io.TextIOWrapper, skipped: int) -> list[str]:
@@ -93,28 +98,37 @@ class _Reader:
         separator: str,
         layout: Layout,
         positions: dict[str, int],
+        roles: Roles,
         warnings: list[str],
     ) -> None:
         self.name, self.text, self.separator = name, text, separator
         self.layout, self.positions, self.warnings = layout, positions, warnings
+        self.roles = roles
+        self.quotes = Quotes(separator, layout.fields)
         self.line = layout.start
         self.warned = False
 
     def chunks(self, block: str) -> Iterator[Chunk]:
-        names = {at for role, at in self.positions.items() if role not in NUMBERS}
         while block := block + _clean(self.text.read(BLOCK) + self.text.readline()):
+            if block.count('"') % 2:  # The next line tells whether an open quote is text.
+                block += _clean(self.text.readline())
             block = block.removesuffix("\n") + "\n"
             if self.separator == " ":
                 block = block.replace("\t", " ")
-            yield self._regular(block) or gather(self._rows(block), self.layout, self.positions, names)
+            yield self._regular(block) or gather(self._rows(block), self.layout, self.positions, self.roles)
             block = ""
+        if self.quotes.mended:
+            self.warnings.append(
+                f"{self.name}: a quote that is not closed on its line is read as text, in "
+                f"{counted(self.quotes.mended, 'row')}"
+            )
 
     def _regular(self, block: str) -> Chunk | None:
         if _END in block or may_hold_total(block):
             return None
         spaced = self.separator == " "
         width, last = self.layout.width, self.layout.width if spaced else self.layout.fields
-        wanted = [*self.positions.values(), *range(width, last + 1)]
+        wanted = sorted({*self.positions.values(), *range(width, last + 1)})
         try:
             frame = pd.read_csv(
                 io.BytesIO(block.replace("\n", f"{self.separator}{_END}\n").encode()),
@@ -129,7 +143,7 @@ class _Reader:
             )
         except ValueError:
             return None
-        if len(frame) != block.count("\n") or list(frame.columns) != sorted(wanted):
+        if len(frame) != block.count("\n") or list(frame.columns) != wanted:
             return None
         cells = {at: Cells.of(frame[at].to_numpy()) for at in wanted}
         if cells[last].texts != [_END] or any(cells[at].texts != [""] for at in range(width, last)):
@@ -142,7 +156,8 @@ class _Reader:
     def _rows(self, block: str) -> Iterator[Row]:
         """The records that start in a block. One that is still in quotes at its end reads on in the file."""
         first, count = self.line, block.count("\n")
-        lines: Iterator[str] = chain(io.StringIO(block), map(_clean, self.text), [_END])
+        beyond = (self.quotes.mend(_clean(line), "") for line in self.text)
+        lines: Iterator[str] = chain(self.quotes.mend_all(io.StringIO(block)), beyond, [_END])
         if self.separator == " ":
             lines = (line.strip(" \n") + "\n" for line in lines)
         reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True)

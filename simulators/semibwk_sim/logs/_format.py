@@ -17,14 +17,14 @@ class LogFormat:
     """How to read a log. Each field becomes a flag and a key of scenario files. What is unset comes from the file."""
 
     column: Annotated[
-        list[str] | dict[str, object] | None, "ROLE=NAME_OR_POSITION, where no header names a log's role."
+        list[str] | dict[str, object] | None, "ROLE=NAME_OR_POSITION, where no header names the role."
     ] = None
     cpm: Annotated[bool, "The log's prices are per thousand impressions."] = False
-    encoding: Annotated[str | None, "The log's text encoding, such as cp1252."] = None
-    separator: Annotated[str | None, "The log's separator: comma, tab, semicolon, space, or a character."] = None
-    decimal: Annotated[str | None, "The log's decimal mark: point or comma."] = None
-    header: Annotated[int | str | None, "The line of the log's header, or none."] = None
-    sheet: Annotated[str | None, "The sheet of an xlsx log."] = None
+    encoding: Annotated[str | None, "The file's text encoding, such as cp1252."] = None
+    separator: Annotated[str | None, "The file's separator: comma, tab, semicolon, space, or a character."] = None
+    decimal: Annotated[str | None, "The file's decimal mark: point or comma."] = None
+    header: Annotated[int | str | None, "The line of the file's header, or none."] = None
+    sheet: Annotated[str | None, "The sheet of a workbook."] = None
 
 
 def given_columns(form: LogFormat) -> tuple[str, ...]:

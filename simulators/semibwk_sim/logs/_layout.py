@@ -9,6 +9,7 @@ from typing import NamedTuple
 from semibwk import SemiBwKError
 from semibwk_sim.checks import counted
 from semibwk_sim.logs._cells import is_missing, is_number
+from semibwk_sim.logs._quotes import Quotes
 from semibwk_sim.logs._roles import Roles
 
 SAMPLE_ROWS = 200
@@ -35,11 +36,12 @@ class Layout:
     warning: str | None = None
 
 
-def split(lines: Iterable[str], separator: str) -> list[Row]:
+def split(lines: Sequence[str], separator: str) -> list[Row]:
     """The records of the first lines, as far as they can be split."""
     if separator == " ":
-        lines = (line.replace("\t", " ").strip(" \n") + "\n" for line in lines)
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+        lines = [line.replace("\t", " ").strip(" \n") + "\n" for line in lines]
+    quotes = Quotes(separator, _usual(line.count(separator) + 1 for line in lines if line.strip()))
+    reader = csv.reader(quotes.mend_all(lines), delimiter=separator, skipinitialspace=True)
     rows: list[Row] = []
     try:
         for cells in reader:
@@ -80,7 +82,7 @@ def find_layout(
     """
     rows = _filled(sample)
     if not rows:
-        raise SemiBwKError(f"{name} is empty: give --log a file with one row for each auction or bid")
+        raise SemiBwKError(f"{name} is empty: check the export")
     if header_line:
         header = next((row for row in rows if row.line == header_line), None)
         if header is None:

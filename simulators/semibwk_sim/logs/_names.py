@@ -1,5 +1,6 @@
 """Build a column of names or ids from chunks of cells. A name stays text: 'NA' is a name, and '007' is not '7'."""
 
+import functools
 import re
 import unicodedata
 
@@ -26,10 +27,10 @@ class NameColumn:
         names = (text.strip() if text.isascii() else _normal(text) for text in cells.texts)
         self._parts.append(np.array([known.setdefault(name, len(known)) for name in names], np.int32)[cells.codes])
 
-    def finish(self) -> NDArray[np.int32]:
+    def finish(self) -> NDArray[np.int64]:
         """The code of every row."""
         parts, self._parts = self._parts, []
-        return np.concatenate(parts)
+        return np.concatenate(parts, dtype=np.int64)
 
 
 def _normal(text: str) -> str:
@@ -40,6 +41,20 @@ def renumber(codes: NDArray[np.integer], names: list[str]) -> tuple[NDArray[np.i
     """Keep only the names in use, numbered in order of first appearance."""
     fresh, used = pd.factorize(codes)
     return fresh.astype(np.int64, copy=False), [names[code] for code in used.tolist()]
+
+
+def combine(first: NDArray[np.integer], second: NDArray[np.integer]) -> NDArray[np.int64]:
+    """Number the pairs of two columns of codes, in order of first appearance."""
+    pairs = first.astype(np.int64) * (int(second.max(initial=0)) + 1) + second
+    return pd.factorize(pairs)[0].astype(np.int64, copy=False)
+
+
+def join(parts: list[tuple[NDArray[np.int64], list[str]]]) -> tuple[NDArray[np.int64], list[str]]:
+    """Make one column of names out of several, as in 'Brand / red mug'."""
+    codes = functools.reduce(combine, (codes for codes, _ in parts))
+    first_rows = np.unique(codes, return_index=True)[1]
+    columns = ([names[code] for code in own[first_rows].tolist()] for own, names in parts)
+    return codes, [" / ".join(names) if any(names) else "" for names in zip(*columns, strict=True)]
 
 
 def doubts(role: str, names: list[str], name: str) -> list[str]:

@@ -14,6 +14,7 @@ from semibwk import SemiBwKError
 from semibwk_sim.logs._cells import Stored, currencies, is_missing, readings
 from semibwk_sim.logs._chunks import Cells
 from semibwk_sim.logs._format import shown
+from semibwk_sim.logs._kinds import Kind
 
 UNREADABLE = -1.0  # no number in a log is negative; a missing one is NaN
 
@@ -31,8 +32,10 @@ class Example(NamedTuple):
 class NumberColumn:
     """The cells of one role, times 10**shift. `mark` is the decimal mark that --decimal gives."""
 
-    def __init__(self, role: str, mark: str | None, shift: int = 0, percent: bool = False) -> None:
+    def __init__(self, role: str, kind: Kind, mark: str | None, shift: int = 0, percent: bool = False) -> None:
         self.role, self.mark, self.shift, self.percent = role, mark, shift, percent
+        self._holds, self._is_aside = kind.roles[role].holds, kind.roles[role].is_aside
+        self._nothing = 0.0 if kind.has_sums else math.nan  # what `--` and the like stand for
         self.shows: dict[str, Example] = {}  # the first cell that shows each mark
         self.doubt: Example | None = None  # the first cell with two readings
         self.unreadable: Example | None = None
@@ -72,9 +75,10 @@ class NumberColumn:
             point, comma = readings(text, self.shift, self.percent)
             if self.mark:
                 point = comma = point if self.mark == "." else comma
+            elif self._holds == "count" and point != comma and point + comma > 0:  # 1,234 clicks are no fraction
+                point, comma = (value if value.is_integer() else math.nan for value in (point, comma))
             if math.isnan(point) and math.isnan(comma):
-                truth = _TRUTH.get(text.strip().lower(), UNREADABLE) if self.role == "click" else UNREADABLE
-                point = comma = math.nan if is_missing(text) else truth
+                point = comma = self._word(text)
                 if point == UNREADABLE:
                     self.unreadable = self.unreadable or example(code)
             elif math.isnan(point) or math.isnan(comma):
@@ -88,9 +92,20 @@ class NumberColumn:
         both = np.array(pairs, dtype=np.float64).reshape(-1, 2)
         return both[:, 0], both[:, 1]
 
+    def _word(self, text: str) -> float:
+        """What a cell that is no number stands for."""
+        if is_missing(text):
+            return self._nothing if text.strip() else math.nan
+        truth = _TRUTH.get(text.strip().lower()) if self._holds == "events" else None
+        if truth is not None:
+            return truth
+        return math.nan if self._is_aside else UNREADABLE
+
     def finish(self, marks: set[str], separator: str | None, name: str, warnings: list[str]) -> NDArray[np.float64]:
         """The whole column. `marks` holds the decimal marks that any column of the file shows."""
-        if len(self.shows) > 1:
+        if self._is_aside:
+            separator, warnings = ",", []  # Whatever is doubtful here is taken as it is most often meant.
+        elif len(self.shows) > 1:
             point, comma = self.shows["."], self.shows[","]
             raise SemiBwKError(
                 f"{name}: the {self.role} has a decimal point on line {point.line} ({shown(point.text)}) and a decimal "
@@ -109,6 +124,8 @@ class NumberColumn:
         if self.doubt is not None:
             line, text = self.doubt
             where = f"{name}, line {line}: the {self.role} {shown(text)}"
+            if self._holds == "count":  # Nobody writes one click as 1.000.
+                return "." if "," in text else ","
             if separator == ";" or ("," in text and separator != ","):
                 raise SemiBwKError(f"{where} can be a fraction or thousands; give --decimal point or --decimal comma")
             if "," in text or separator not in (",", " "):

@@ -1,6 +1,7 @@
 """Read a file into one array for each role, decide which rows count, and say what was left out."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,22 +9,27 @@ from numpy.typing import NDArray
 
 from semibwk import SemiBwKError
 from semibwk_sim.checks import counted
-from semibwk_sim.logs._chunks import Feed
+from semibwk_sim.logs._cells import is_missing
+from semibwk_sim.logs._chunks import Feed, Label
 from semibwk_sim.logs._delimited import open_delimited
-from semibwk_sim.logs._format import LogFormat, given_header, given_mark, given_separator, shown
-from semibwk_sim.logs._names import NameColumn, doubts, renumber
+from semibwk_sim.logs._format import LogFormat, given_columns, given_header, given_mark, given_separator, shown
+from semibwk_sim.logs._kinds import Kind
+from semibwk_sim.logs._names import NameColumn, doubts, join, renumber
 from semibwk_sim.logs._numbers import UNREADABLE, NumberColumn
-from semibwk_sim.logs._roles import NUMBERS, Roles
+from semibwk_sim.logs._parquet import open_parquet
+from semibwk_sim.logs._roles import Roles, role_of
 from semibwk_sim.logs._source import open_source
-from semibwk_sim.logs._totals import find_totals
-from semibwk_sim.logs._typed import open_parquet, open_workbook
+from semibwk_sim.logs._totals import find_report_totals, find_totals
+from semibwk_sim.logs._workbooks import open_workbook
 
 
 @dataclass
 class Table:
-    """The rows of a log. Row `i` is from line `lines[i]`, and its name for a role is `names[role][codes[role][i]]`."""
+    """Row `i` is from line `lines[i]`, and its name for a role is `names[role][codes[role][i]]`."""
 
     name: str
+    header: list[str]
+    roles: Roles
     columns: dict[str, str]
     warnings: list[str]
     lines: NDArray[np.int64] = field(default_factory=lambda: np.empty(0, np.int64))
@@ -38,40 +44,43 @@ class Table:
             self.warnings.append(f"{self.name}: " + what.replace("{}", f"{counted(count, 'row')} ({where})", 1))
 
 
-def read_table(path: str, form: LogFormat, roles: Roles) -> Table:
+def read_table(path: str, form: LogFormat, kind: Kind) -> Table:
     """Read the columns that have a role, and keep the rows that are sound."""
+    roles = Roles.parse(kind, given_columns(form))
     mark = given_mark(form)
     given_separator(form)  # A wrong flag is refused before any of the file is read.
     given_header(form)
     with open_source(path) as source:
-        if source.kind == "xlsx":
+        if source.kind in ("xlsx", "xls"):
             feed = open_workbook(source, form, roles)
         elif form.sheet is not None:
-            raise SemiBwKError(f"{source.name} is not an xlsx workbook: leave out --sheet")
+            raise SemiBwKError(f"{source.name} is not a workbook: leave out --sheet")
         else:
             feed = open_parquet(source, roles) if source.kind == "parquet" else open_delimited(source, form, roles)
         header = feed.header or []
         columns = {role: "".join(header[at : at + 1]) or f"column {at + 1}" for role, at in feed.positions.items()}
-        builder = _Builder(Table(source.name, columns, feed.warnings), roles, form.cpm, mark)
+        builder = _Builder(Table(source.name, header, roles, columns, feed.warnings), form.cpm, mark)
         builder.read(feed)
         return builder.finish(feed)
 
 
 class _Builder:
-    def __init__(self, table: Table, roles: Roles, cpm: bool, mark: str | None) -> None:
-        self.table, self.roles = table, roles
+    def __init__(self, table: Table, cpm: bool, mark: str | None) -> None:
+        self.table, self.roles, self.kind = table, table.roles, table.roles.kind
         self.numbers: dict[str, NumberColumn] = {}
-        self.names = {role: NameColumn() for role in table.columns if role not in NUMBERS}
+        self.names = {role: NameColumn() for role in table.columns if self.roles.is_name(role)}
         self.long: list[int] = []
         self.uneven: list[int] = []
-        self.labelled: dict[int, bool] = {}
+        self.labelled: dict[int, Label] = {}
         for role, title in table.columns.items():
-            if role == roles.amount:
-                self.numbers[role] = NumberColumn(role, mark, shift=-3 if cpm else 0)
-                if not cpm and "cpm" in title.lower():
-                    table.warnings.append(f"{table.name}: give --cpm if {shown(title)} is per thousand impressions")
-            elif role in NUMBERS:
-                self.numbers[role] = NumberColumn(role, mark, percent=bool(re.search(r"%[)\]]?$", title)))
+            if role in (self.roles.amount, "second", "threshold"):
+                in_micros = self.kind.has_sums and "micros" in title.lower()
+                self.numbers[role] = NumberColumn(role, self.kind, mark, shift=-6 if in_micros else -3 if cpm else 0)
+            elif role not in self.names:
+                percent = bool(re.search(r"%[)\]]?$", title))
+                self.numbers[role] = NumberColumn(role, self.kind, mark, percent=percent)
+        if not cpm and "cpm" in (title := table.columns[self.roles.amount]).lower():
+            table.warnings.append(f"{table.name}: give --cpm if {shown(title)} is per thousand impressions")
 
     def read(self, feed: Feed) -> None:
         lines = [self.table.lines]
@@ -91,33 +100,57 @@ class _Builder:
         self._check_long()
         if not len(table.lines):
             raise SemiBwKError(f"{table.name} has no rows of data: check the export")
-        marks = {mark for column in self.numbers.values() for mark in column.shows}
-        for role, column in self.numbers.items():
-            table.numbers[role] = column.finish(marks, feed.separator, table.name, table.warnings)
-        codes = {role: column.finish() for role, column in self.names.items()}
-        empty = {role: codes[role] == column.codes.get("", -1) for role, column in self.names.items()}
-        for role in self.roles.optional:
-            if role in table.columns and (empty[role] if role in empty else np.isnan(table.numbers[role])).all():
-                title = shown(table.columns.pop(role))
-                table.warnings.append(f"{table.name}: {title} is empty, so the log is read without a {role}")
-                for held in (table.numbers, codes, empty):
-                    held.pop(role, None)
-        keep = self._sound_rows(empty, spaced=feed.separator == " ")
+        self._finish_columns(feed)
+        self._forget_empty_columns()
+        keep = self._sound_rows(spaced=feed.separator == " ")
         if not keep.any():
             role = self.roles.amount
-            raise SemiBwKError(
-                f"{table.warnings[-1]}, and no row is left; check the export, or give --column {role}=NAME_OR_POSITION"
-            )
+            why = table.warnings[-1] if table.warnings else f"{table.name} has no figures"
+            raise SemiBwKError(f"{why}, and no row is left; check the export, or give --column {role}=NAME_OR_POSITION")
         table.lines = table.lines[keep]
         for role, values in table.numbers.items():
             table.numbers[role] = values[keep]
-        for role in list(codes):
-            table.codes[role], table.names[role] = renumber(codes.pop(role)[keep], list(self.names.pop(role).codes))
-            table.warnings += doubts(role, table.names[role], table.name)
+        for role in table.codes:
+            table.codes[role], table.names[role] = renumber(table.codes[role][keep], table.names[role])
+            if not self.roles.is_aside(role):
+                table.warnings += doubts(role_of(role), table.names[role], table.name)
+        self._join_parts()
         texts = (text for names in (table.columns.values(), *table.names.values()) for text in names)
         if feed.guess and not all(map(str.isascii, texts)):
             table.warnings.insert(0, feed.guess)
         return table
+
+    def _finish_columns(self, feed: Feed) -> None:
+        table = self.table
+        telling = [column for role, column in self.numbers.items() if not self.roles.is_aside(role)]
+        marks = {mark for column in telling for mark in column.shows}
+        for role, column in self.numbers.items():
+            table.numbers[role] = column.finish(marks, feed.separator, table.name, table.warnings)
+        while self.names:
+            role = next(iter(self.names))
+            names = self.names.pop(role)
+            table.codes[role], table.names[role] = names.finish(), list(names.codes)
+
+    def _forget_empty_columns(self) -> None:
+        table = self.table
+        for role in [role for role in table.columns if role not in (*self.kind.required, "auction")]:
+            if table.names[role] == [""] if role in table.names else np.isnan(table.numbers[role]).all():
+                title = shown(table.columns.pop(role))
+                if not self.roles.is_aside(role) and not self.kind.has_sums:
+                    table.warnings.append(f"{table.name}: {title} is empty, so the log is read without a {role}")
+                for held in (table.numbers, table.codes, table.names):
+                    held.pop(role, None)
+
+    def _join_parts(self) -> None:
+        table = self.table
+        for role in dict.fromkeys(role_of(part) for part in table.codes if "+" in part):
+            parts = [part for part in table.codes if role_of(part) == role]
+            table.codes[role], table.names[role] = join([(table.codes.pop(one), table.names.pop(one)) for one in parts])
+            table.columns[role] = " + ".join([table.columns.pop(part) for part in parts])
+
+    def _rows_named(self, role: str, fits: Callable[[str], bool]) -> NDArray[np.bool_]:
+        marks: NDArray[np.bool_] = np.array([fits(name) for name in self.table.names[role]])[self.table.codes[role]]
+        return marks
 
     def _too_many(self, faults: int) -> bool:
         """A few faulty rows are dirt. More than that means that the file is being read the wrong way."""
@@ -135,7 +168,21 @@ class _Builder:
             )
         self.table.warnings.append(f"{name}: left out {rows} (first on line {line}) with more cells than columns")
 
-    def _sound_rows(self, empty: dict[str, NDArray[np.bool_]], spaced: bool) -> NDArray[np.bool_]:
+    def _totals(self) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+        """The rows of totals, and those that are only labelled like them."""
+        table = self.table
+        none = np.zeros(len(table.lines), dtype=np.bool_)
+        if self.kind.has_sums:
+            sums = [np.nan_to_num(table.numbers[role]) for role in self.kind.required]
+            name = next((role for role in ("keyword", "date") if role in table.codes), None)
+            unnamed = ~none if name is None else self._rows_named(name, is_missing)
+            says_all = np.logical_or.reduce([none, *(self._rows_named(role, "All".__eq__) for role in table.codes)])
+            return find_report_totals(table.lines, sums, self.labelled, unnamed, says_all)
+        numbers = [values for role, values in table.numbers.items() if not self.roles.is_aside(role)]
+        empty = [self._rows_named(role, "".__eq__) for role in table.codes if not self.roles.is_aside(role)]
+        return find_totals(table.lines, numbers, self.labelled, np.logical_or.reduce([none, *empty]))
+
+    def _sound_rows(self, spaced: bool) -> NDArray[np.bool_]:
         table = self.table
         keep = np.ones(len(table.lines), dtype=np.bool_)
 
@@ -143,9 +190,10 @@ class _Builder:
             table.warn(rows & keep, f"left out {{}} {why}")
             keep[rows] = False
 
-        unnamed = np.logical_or.reduce([~keep, *empty.values()])
-        totals, suspects = find_totals(table.lines, list(table.numbers.values()), self.labelled, unnamed)
-        drop(np.isin(table.lines, table.lines[totals]), "of totals")
+        if self.kind.has_sums:  # A row without any figure is a footer or a note.
+            keep = ~np.logical_and.reduce([np.isnan(values) for values in table.numbers.values()])
+        totals, suspects = self._totals()
+        drop(totals, "of totals")
         uneven = np.isin(table.lines, self.uneven)
         if spaced:  # nothing marks the place of an empty cell
             drop(uneven, "with fewer cells than columns")
@@ -159,10 +207,10 @@ class _Builder:
                         f"{role}=NAME_OR_POSITION, --decimal and --header"
                     )
                 drop(unreadable, f"whose {role} is not a number of zero or more, such as {shown(example.text)}")
-            if role != "click":
+            if role != "click" and not self.roles.is_aside(role) and not self.kind.has_sums:
                 drop(np.isnan(values), f"with no {role}")
-        if "auction" in empty:
-            drop(empty["auction"], "with no auction")
+        if "auction" in table.codes:
+            drop(self._rows_named("auction", "".__eq__), "with no auction")
         table.warn(keep & uneven, "kept {} with more or fewer cells than the rest; check that no cell has slipped")
-        table.warn(keep & np.isin(table.lines, suspects), "kept {} labelled like totals; remove any that are not data")
+        table.warn(keep & suspects, "kept {} labelled like totals; remove any that are not data")
         return keep

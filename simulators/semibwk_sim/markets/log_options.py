@@ -1,4 +1,4 @@
-"""Gives a scenario the option `log`, and with it an option for each field of `LogFormat`."""
+"""Gives a scenario the options `log` and `report`, and with them an option for each field of `LogFormat`."""
 
 import dataclasses
 import functools
@@ -11,29 +11,32 @@ from semibwk_sim.logs import LogFile, LogFormat
 
 M = TypeVar("M")
 
-_PATH = inspect.Parameter(
-    "log",
-    inspect.Parameter.POSITIONAL_OR_KEYWORD,
-    default=None,
-    annotation=Annotated[str | None, "Replay this log in place of a simulated market; - is standard input."],
-)
+FILE_OPTIONS = {
+    "log": "Replay this log, with a row for each auction or bid; - is standard input.",
+    "report": "Suggest bids from an ad platform's report, with totals for each keyword or campaign.",
+}
 
 
 def takes_a_log(scenario: Callable[..., M]) -> Callable[..., M]:
-    """Turn a scenario's parameter `log: LogFile | None` into one option for the path and one for each of its forms."""
-    own = [parameter for name, parameter in inspect.signature(scenario).parameters.items() if name != "log"]
+    """Turn a scenario's parameters of the type `LogFile | None` into options for a path, and add those of its form."""
+    own = dict(inspect.signature(scenario).parameters)
+    files = [name for name in FILE_OPTIONS if name in own]
+    paths = [own.pop(name).replace(annotation=Annotated[str | None, FILE_OPTIONS[name]]) for name in files]
     of_format = inspect.signature(LogFormat).parameters
     # A signature lists its keyword-only parameters last.
-    signature = inspect.Signature(sorted([*own, _PATH, *of_format.values()], key=lambda parameter: parameter.kind))
+    parameters = sorted([*own.values(), *paths, *of_format.values()], key=lambda parameter: parameter.kind)
+    signature = inspect.Signature(parameters)
 
     @functools.wraps(scenario)
     def with_log_options(*arguments: object, **options: object) -> M:
         given = signature.bind(*arguments, **options).arguments
-        path = given.pop("log", None)
         form = LogFormat(**{name: given.pop(name) for name in of_format if name in given})
-        if path is None and dataclasses.replace(form, column=form.column or None) != LogFormat():
+        named = {name: LogFile(path, form) for name in files if (path := given.pop(name, None)) is not None}
+        if len(named) > 1:
+            raise SemiBwKError("give --log or --report, not both")
+        if not named and dataclasses.replace(form, column=form.column or None) != LogFormat():
             raise SemiBwKError("--column, --cpm and the like describe a log: add --log FILE, or leave them out")
-        return scenario(**given, log=None if path is None else LogFile(path, form))
+        return scenario(**given, **named)
 
     with_log_options.__signature__ = signature  # type: ignore[attr-defined]
     return with_log_options
@@ -44,6 +47,11 @@ def refuse_with_log(**options: object) -> None:
     for name, value in options.items():
         if value not in (None, "none"):
             raise SemiBwKError(f"{name.replace('_', ' ')} comes from the log: leave out --{name.replace('_', '-')}")
+
+
+def refuse_with_report(**is_given: bool) -> None:
+    for name in filter(is_given.__getitem__, is_given):
+        raise SemiBwKError(f"--{name.replace('_', '-')} does not apply to the market of a report: leave it out")
 
 
 def refuse_other_bidders(slots: int, rivals: int) -> None:

@@ -36,7 +36,7 @@ def _write_csv(path: Path, table: Iterable[rows.Row]) -> None:
 def _write_data(folder: Path, outcomes: Sequence[Outcome], document: Summary | Sweep) -> None:
     write(folder / "results.json", as_json(document))
     tables: list[rows.Maker] = [rows.results, rows.consumption, rows.curves, rows.policy]
-    tables += [table for table in (rows.parties, rows.trace) if next(table(outcomes), None)]
+    tables += [table for table in (rows.parties, rows.suggested_bids, rows.trace) if next(table(outcomes), None)]
     for table in tables:
         _write_csv(folder / f"{table.__name__}.csv", table(outcomes))
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from html import escape
 
 from semibwk_sim.experiments.summary import Outcome
-from semibwk_sim.reports import plots, sentences, tables, words
+from semibwk_sim.reports import advice, plots, sentences, tables, words
 from semibwk_sim.reports.figures import Plot
 
 _DETAILED_POINTS = 12
@@ -71,7 +71,16 @@ def _glossary(outcome: Outcome) -> str:
     return "".join(map(_note, sentences.learners(outcome)))
 
 
+def _advice(outcome: Outcome) -> Iterator[str]:
+    if outcome.truth.advice is not None:
+        yield _verdict(advice.verdict(outcome.truth.advice))
+        for block in advice.blocks(outcome.truth.advice):
+            yield _text("p", block) if isinstance(block, str) else _detail(block)
+        yield _text("h2", advice.LEARNERS)
+
+
 def _experiment(outcome: Outcome) -> Iterator[str]:
+    yield from _advice(outcome)
     yield _verdict(sentences.verdict(outcome))
     yield _text("p", outcome.truth.description)
     yield _table(tables.results(outcome))

@@ -89,6 +89,12 @@ def parties(outcomes: Sequence[Outcome]) -> Iterator[Row]:
             yield _row(keys, party=name, **party)
 
 
+def suggested_bids(outcomes: Sequence[Outcome]) -> Iterator[Row]:
+    for outcome in outcomes:
+        for suggestion in outcome.truth.advice.suggestions if outcome.truth.advice else ():
+            yield {**outcome.experiment.point, **suggestion._asdict()}
+
+
 def trace(outcomes: Sequence[Outcome]) -> Iterator[Row]:
     for keys, _, record in _runs(outcomes):
         for turn, probabilities, reward in record.trace or ():

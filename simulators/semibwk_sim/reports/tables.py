@@ -67,9 +67,10 @@ def _trade_cells(outcome: Outcome, records: Sequence[Record]) -> dict[str, str]:
     """One learner's row, by heading. A market that is neither a buyer's nor a seller's shows its own totals."""
     names = next(iter(outcome.records.values()))[0].totals
     totals = {name: [record.totals.get(name, 0.0) for record in records] for name in names}
-    if outcome.truth.is_buyer and {"wins", "clicks"} <= totals.keys():
+    if outcome.truth.is_buyer and "clicks" in totals and ("wins" in totals or outcome.truth.advice):
         spend = [sum(record.consumed) for record in records]
-        cells = {"wins": _amount(totals["wins"]), "spend": _amount(spend), "clicks": _amount(totals["clicks"])}
+        cells = {"wins": _amount(totals["wins"])} if "wins" in totals else {}
+        cells |= {"spend": _amount(spend), "clicks": _amount(totals["clicks"])}
         if "sales" in totals and outcome.experiment.options.get("objective") == "sales":
             return cells | {"sales": _amount(totals["sales"]), "cost for a sale": _ratio(spend, totals["sales"])}
         return cells | {"cost for a click": _ratio(spend, totals["clicks"])}
@@ -147,7 +148,8 @@ def _price(price: Price, lack: str) -> str:
 
 def details(outcome: Outcome) -> list[Table]:
     """The tables that follow the results, where they have anything to say."""
-    return [table for make in (trade, limits, parties, choices) if (table := make(outcome)).rows]
+    makers = (trade, limits, parties, choices) if outcome.truth.advice is None else (trade, limits)
+    return [table for make in makers if (table := make(outcome)).rows]
 
 
 def sweep(points: Sequence[Summary]) -> Table:

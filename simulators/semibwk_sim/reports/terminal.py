@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from semibwk_sim.experiments.summary import Outcome
-from semibwk_sim.reports import sentences, tables, words
+from semibwk_sim.reports import advice, sentences, tables, words
 
 WIDTH = 80
 _MOST_DETAIL_ROWS = 12
@@ -53,8 +53,16 @@ def glossary(outcome: Outcome) -> str:
     return "\n".join(paragraph(line, hanging="  ") for line in sentences.learners(outcome))
 
 
+def _advice(outcome: Outcome) -> list[str]:
+    if outcome.truth.advice is None:
+        return []
+    blocks = [advice.verdict(outcome.truth.advice), *advice.blocks(outcome.truth.advice), f"{advice.LEARNERS}:"]
+    return [paragraph(block) if isinstance(block, str) else _shortened(block) for block in blocks]
+
+
 def of_experiment(outcome: Outcome) -> str:
     blocks = [
+        *_advice(outcome),
         paragraph(sentences.verdict(outcome)),
         paragraph(outcome.truth.description),
         table(tables.results(outcome)),

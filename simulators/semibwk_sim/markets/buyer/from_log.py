@@ -1,10 +1,11 @@
 """Turns a bidding log into a market: its rounds, keywords, reward and grid of bids."""
 
 import math
+import warnings
 
 import numpy as np
 
-from semibwk import Floats, Ints, SemiBwKError
+from semibwk import Floats, Ints, SemiBwKError, SemiBwKWarning
 from semibwk_sim import checks
 from semibwk_sim.checks import counted
 from semibwk_sim.logs import BiddingLog
@@ -18,6 +19,8 @@ _BIDS = 24
 _SPAN = 10
 """The default grid runs from the bid that would spend the budget divided by this, to the budget times this."""
 _LEAST_SHARE, _LEAST_ROWS = 0.01, 200
+_ROLES = {"clicks": "click", "conversions": "conversion", "value": "value", "surplus": "value"}
+"""The column of the log that each objective needs."""
 
 
 def replay_market(
@@ -41,6 +44,10 @@ def replay_market(
     gain = _gains(log, objective)
     value = np.ones(rows) if log.value is None else log.value
     keyword, names, note = _pooled(log)
+    if not gain.any():
+        lack = f"log has no {_ROLES[objective]}, so nothing can be earned: try --objective wins"
+        warnings.warn(f"the {lack}", SemiBwKWarning, stacklevel=2)
+        note += f" The {lack}."
     if isinstance(bids, list):
         grid = distributions.listed("bids", bids)
     else:
@@ -87,7 +94,8 @@ def _gains(log: BiddingLog, objective: str) -> Floats:
     """What winning each auction brings."""
     if objective == "wins":
         return np.ones(len(log.price))
-    role, gains = ("click", log.click) if objective == "clicks" else ("value", log.value)
+    role = _ROLES[objective]
+    gains: Floats | None = getattr(log, role)
     if gains is None:
         raise SemiBwKError(f"the objective {objective} needs a {role} column: name it with --column {role}=NAME")
     return gains

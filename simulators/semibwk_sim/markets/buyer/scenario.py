@@ -1,4 +1,4 @@
-"""Builds the buyer's market from options: at random, from a scenario file's keywords, or from a log."""
+"""Builds the buyer's market from options: at random, from a scenario file's keywords, a log or a report."""
 
 import dataclasses
 from typing import Annotated, Literal, NamedTuple
@@ -8,12 +8,14 @@ import numpy as np
 from semibwk import SemiBwKError
 from semibwk_sim import checks
 from semibwk_sim.checks import counted
-from semibwk_sim.logs import LogFile, read_bidding_log
+from semibwk_sim.logs import LogFile, read_bidding_log, read_report
 from semibwk_sim.markets import distributions, expectations, rules
+from semibwk_sim.markets.account.from_report import account_market
+from semibwk_sim.markets.account.market import AccountMarket
 from semibwk_sim.markets.buyer.from_log import replay_market
 from semibwk_sim.markets.buyer.market import BuyerMarket
 from semibwk_sim.markets.buyer.sources import Keyword, Simulated
-from semibwk_sim.markets.log_options import refuse_other_bidders, refuse_with_log, takes_a_log
+from semibwk_sim.markets.log_options import refuse_other_bidders, refuse_with_log, refuse_with_report, takes_a_log
 from semibwk_sim.markets.rivals import BudgetOption, LearnerOption, Rivalry, RivalsOption, Wishes
 from semibwk_sim.markets.traffic import Drift, Period, Traffic, period_rounds, usual_rounds
 
@@ -35,9 +37,12 @@ def bidding(
     rng: np.random.Generator,
     keywords: Annotated[int | dict[str, object] | None, "Keywords, each with its own prices. Default: 10."] = None,
     bids: Annotated[Grid | None, "Bids to choose from: a count, or a list such as 0.2,0.4. Default: 10."] = None,
-    budget: Annotated[float | None, "Money to spend, in each period. Default: an eighth of all prices."] = None,
+    budget: Annotated[
+        float | None, "Money to spend, in each period. Default: an eighth of all prices, or a report's cost."
+    ] = None,
     objective: Annotated[
-        Literal["clicks", "surplus", "value", "wins"] | None, "The reward. Default: clicks, or a log's value."
+        Literal["clicks", "surplus", "value", "wins", "conversions"] | None,
+        "The reward. Default: clicks, or the best that the file has.",
     ] = None,
     rule: rules.RuleOption = "second-price",
     auctions_per_round: Annotated[int | None, "Auctions in a round, for each keyword or of a log. Default: 1."] = None,
@@ -51,7 +56,11 @@ def bidding(
     rivals: RivalsOption = 0,
     rival_learner: LearnerOption = None,
     rival_budget: BudgetOption = None,
-) -> BuyerMarket:
+    response: Annotated[
+        float | None, "For a report: clicks grow as the bid to this power. Default: estimated, or 1."
+    ] = None,
+    report: LogFile | None = None,
+) -> BuyerMarket | AccountMarket:
     """Buyer: a bid for each keyword, with one money budget.
 
     Examples:
@@ -59,6 +68,7 @@ def bidding(
       semibwk-sim bidding --rule first-price --objective surplus
       semibwk-sim bidding --slots 3 --rivals 5
       semibwk-sim bidding --log auctions.csv --budget 300000
+      semibwk-sim bidding --report "Search keyword report.csv"
     """
     if budget is not None:
         checks.number("budget", budget)
@@ -68,6 +78,21 @@ def bidding(
         checks.whole("bids", bids, 1, 10_000)
     mechanism = rules.Mechanism.with_slots(rule, slots)
     wishes = Wishes(rivals, rival_learner, rival_budget)
+    if report is not None:
+        refuse_with_report(
+            keywords=keywords is not None,
+            bids=bids is not None,
+            rule=rule != "second-price",
+            auctions_per_round=auctions_per_round is not None,
+            click_rates=click_rates is not None,
+            drift=drift != "none",
+            period=period is not None,
+            slots=slots > 1,
+            rivals=rivals > 0,
+        )
+        return account_market(report.load(read_report), rounds, budget, objective, response, max_cost_per_reward)
+    if response is not None:
+        raise SemiBwKError("--response describes the account of a report: add --report FILE, or leave it out")
     if log is not None:
         refuse_with_log(keywords=keywords, click_rates=click_rates, drift=drift)
         refuse_other_bidders(slots, rivals)
@@ -83,8 +108,8 @@ def bidding(
         entries = _named(keywords, grid, objective)
     else:
         entries = _random(rng, 10 if keywords is None else keywords, grid, click_rates or [0.05, 0.5])
-    if objective == "wins":
-        raise SemiBwKError("the objective wins is for logs: use clicks, value or surplus")
+    if objective in ("wins", "conversions"):
+        raise SemiBwKError(f"the objective {objective} is for logs: use clicks, value or surplus")
     members = [entry.keyword for entry in entries]
     if objective == "clicks":
         members = [dataclasses.replace(keyword, click_value=1.0) for keyword in members]

@@ -1,0 +1,166 @@
+"""The three kinds of table, the roles that their columns can have, and the usual names for each."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Role:
+    """What a column can stand for.
+
+    Attributes:
+        holds: A name or id; an amount; a count, which is whole; or events, for which yes and no do as well.
+        usual: Patterns for its header, without case, spacing or unit. Those before a `>` outrank those after it.
+        is_aside: It only adds to what the others say, so neither a row nor the file fails because of it.
+        takes_all: Every column that fits is a part of it.
+    """
+
+    holds: Literal["name", "amount", "count", "events"]
+    usual: str
+    is_aside: bool = False
+    takes_all: bool = False
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A kind of table. `amount` is the role that holds money. Where `has_sums`, a row sums up many auctions."""
+
+    noun: str
+    roles: dict[str, Role]
+    required: tuple[str, ...]
+    amount: str
+    has_sums: bool = False
+
+
+def _in_order(names: str) -> str:
+    return " > ".join(names.split())
+
+
+_IMPRESSIONS = (
+    "(metrics)?impressions impr imps totalimpressions impressioncount impressionen impresiones impressões impressioni "
+    "vertoningen показы 展示次数 展示量 展现量 表示回数 インプレッション 노출수"
+)
+_LEAST_BID = "leastwinning(cost|price|bid) min(imum)?(bid)?towin minwinprice highest(other|competing)bid"
+
+BIDDING_LOG = Kind(
+    noun="log",
+    roles={
+        # A bid or a floor (bidprice, slotprice) is not the market price.
+        "price": Role(
+            "amount",
+            "price payprice payingprice paidprice pricepaid marketprice winprice winningprice clearingprice "
+            f"clearprice settlementprice cost cpm pricecpm > {_LEAST_BID}",
+        ),
+        "click": Role("events", "click clicks clicked isclick isclicked hasclick"),
+        "value": Role("amount", "value pctr ctr ectr predictedctr predictedclickrate clickprobability expectedvalue"),
+        "keyword": Role("name", "keyword keywords keywordid keywordtext searchkeyword searchterm query"),
+        "conversion": Role(
+            "events", "(is|has)?conversions? (is)?converted conversionaction > purchase[sd]? orders", is_aside=True
+        ),
+        "threshold": Role("amount", _LEAST_BID, is_aside=True),
+        "impressions": Role("count", _IMPRESSIONS, is_aside=True),
+    },
+    required=("price",),
+    amount="price",
+)
+
+AUCTION_LOG = Kind(
+    noun="log",
+    roles={
+        "auction": Role("name", "auction auctionid auctionnumber auctionno requestid bidrequestid"),
+        "bid": Role("amount", "bid bids bidprice bidamount bidvalue bidcpm > (top|highest|winning|first)bid > cpm"),
+        "bidder": Role("name", "bidder bidderid biddername buyer buyerid"),
+        "product": Role("name", "product productid productname item itemid itemname sku"),
+        "channel": Role("name", "channel channelid channelname saleschannel"),
+        "second": Role("amount", "second(highest)?(bid|price) runnerup(bid)?", is_aside=True),
+        "unit": Role("name", "adunit(code|id|name)? > placement(id|name)? tagid > impid", is_aside=True),
+        "impressions": Role(
+            "count", f"{_IMPRESSIONS} .*impressions > (ad|total|matched|bid)?requests pageviews", is_aside=True
+        ),
+    },
+    required=("bid",),
+    amount="bid",
+)
+
+_AD_GROUP = "adgroup(name)? adset(name)? anzeigengruppe grupodeanuncios grouped.annonces 广告组(名称)? 広告グループ"
+_CAMPAIGN = (
+    "campaigns?(name)? kampagne(nname)? campaña campagne campanha campagna 广告活动(名称)? 广告系列 キャンペーン"
+)
+_SEARCH_TERM = "(customer)?searchterms? (search)?query suchbegriff 客户搜索词 検索語句"
+
+REPORT = Kind(
+    noun="report",
+    roles={
+        "cost": Role(
+            "amount",
+            _in_order(
+                "costs? spend amountspent total(cost|spend|spent) spent (ad|media)(spend|cost) clickcharges "
+                "(metrics)?costmicros kosten ausgaben ausgegebenerbetrag coût dépenses montantdépensé cost[eo] gasto "
+                "importegastado custo valorusado расходы? стоимость 花费 费用 費用 合計費用 비용 지출"
+            ),
+        ),
+        # Meta's usual columns have no clicks. Its bids are then for a result.
+        "clicks": Role(
+            "count",
+            _in_order(
+                "linkclicks (inlinelink|outbound)clicks (metrics|total|ad|website)?clicks? (link)?klicks clics cliques "
+                "clic klikken клики 点击(量|次数) クリック数 클릭수 interactions results"
+            ),
+        ),
+        "impressions": Role("count", _in_order(f"{_IMPRESSIONS} impression")),
+        "conversions": Role(
+            "amount",
+            _in_order(
+                r"(metrics)?conversions? conv \d+daytotalorders (total)?orders (website)?purchases(\d+d)? "
+                r"approvedconversions? total(conversions?|conv) convertedclicks allconv(ersions)? transactions "
+                r"(totalvolumeof)?bookings leads conversiones conversões conversioni bestellungen конверсии "
+                r"\d+天总订单数 转化次数 コンバージョン 전환수 results"
+            ),
+        ),
+        "value": Role(
+            "amount",
+            _in_order(
+                r"(metrics|total)?conv(ersions?)?value \d+daytotalsales (total)?sales(\d+d)? (total)?revenue "
+                r"(website)?purchases?conversionvalue allconv(ersions)?value sales?amount convwert umsatz "
+                r"\d+天总销售额 コンバージョン値"
+            ),
+        ),
+        "keyword": Role(
+            "name",
+            _in_order(
+                "(search)?keywords?(text)? motclé palabraclave palavrachave parolachiave zoekwoord ключевоеслово "
+                "关键[词字] キーワード 키워드 (product)?targeting(expression)? categories&products "
+                f"automatictargetinggroups 投放 {_SEARCH_TERM} "
+                f"keywordid {_AD_GROUP} {_CAMPAIGN} (adgroup|adset)id .*campaignid ad(name|id)?"
+            ),
+        ),
+        "bid": Role(
+            "amount",
+            _in_order(
+                "(current|keyword)?max(imum)?cpc (keyword|current|max|cpc|searchengine)?bid (default|adgroup)maxcpc "
+                "adgroupdefaultbid cpcmáx cpcmax"
+            ),
+            is_aside=True,
+        ),
+        "date": Role(
+            "name",
+            _in_order(
+                "day (gregorian|segments|ad|report)?date week month timeperiod period reportingstarts startdate "
+                "datestart tag datum jour día fecha dia 日期 日"
+            ),
+            is_aside=True,
+        ),
+        # What tells rows of one keyword apart that may have different bids.
+        "segment": Role(
+            "name",
+            f"{_CAMPAIGN} {_AD_GROUP} (campaign|adgroup|adset|keyword)id .*matchtype account(name)? publishername "
+            "device(type)? network addistribution placement",
+            is_aside=True,
+            takes_all=True,
+        ),
+        "result": Role("name", "result(type|indicator)", is_aside=True),
+    },
+    required=("cost", "clicks"),
+    amount="cost",
+    has_sums=True,
+)

@@ -1,0 +1,120 @@
+"""Suggests a bid for each keyword, and works out how far that advice rests on the response.
+
+Under the account's model, one more unit of money on a keyword earns in proportion to (reward / cost) / x. The best bids
+make that equal for all keywords, so each factor x is its keyword's reward for its cost, times one level for the whole
+account. The response only decides that level, so it never changes which keywords go up against which.
+"""
+
+import numpy as np
+
+from semibwk import Floats
+from semibwk_sim._advice import Advice, Forecast, Suggestion
+from semibwk_sim.logs import SUMS, Report
+from semibwk_sim.markets.account.model import Account
+
+LOWEST, HIGHEST = 0.5, 1.5
+"""A suggestion lies between these multiples of the present bid."""
+_LOWEST_OF_ALL = 0.25
+"""A budget below the present spend lowers the first of those, down to this."""
+_SLACK = 4.0
+"""A bid of more than so many times the cost of a click is not what limits its keyword, and is not raised."""
+_WRONG_BY = (0.5, 1.0, 1.5)
+"""The multiples of the response that the advice is tried under."""
+
+
+def lowest_factor(account: Account, budget: float) -> float:
+    return float(np.clip(LOWEST * _even_factor(account, budget, account.response.exponent), _LOWEST_OF_ALL, LOWEST))
+
+
+def _even_factor(account: Account, spend: float, exponent: float) -> float:
+    """The one factor on all bids that would spend so much."""
+    return float((spend / account.cost.sum()) ** (1 / (1 + exponent)))
+
+
+def best_factors(account: Account, budget: float, exponent: float, max_cost_per_reward: float | None) -> Floats:
+    """The factors on the present bids that earn most, within the budget, the limit and the range of the factors."""
+    lowest = lowest_factor(account, budget)
+    highest = np.where(account.bids * account.clicks > _SLACK * account.cost, 1.0, HIGHEST)
+    spent = account.cost > 0
+    returns = account.rewards[spent] / account.cost[spent]
+    # A keyword that has cost nothing shows nothing. It only follows a cut in the budget.
+    unspent = np.full(len(spent), np.clip(_even_factor(account, budget, exponent), lowest, 1.0))
+
+    def factors_at(level: float) -> Floats:
+        factors = unspent.copy()
+        factors[spent] = np.clip(level * returns, lowest, highest[spent])
+        return factors
+
+    def is_affordable(level: float) -> bool:
+        reward, cost = account.totals(factors_at(level), exponent)
+        return cost <= budget and (max_cost_per_reward is None or cost <= max_cost_per_reward * reward)
+
+    low, high = lowest / returns.max(), HIGHEST / returns[returns > 0].min()
+    for _ in range(60):
+        middle = float(np.sqrt(low * high))
+        low, high = (middle, high) if is_affordable(middle) else (low, middle)
+    return factors_at(low)
+
+
+def advise(report: Report, account: Account, budget: float, max_cost_per_reward: float | None) -> Advice:
+    exponents = [account.response.exponent * multiple for multiple in _WRONG_BY]
+    if_weaker, bids, if_stronger = (
+        _rounded_down(account.bids * best_factors(account, budget, exponent, max_cost_per_reward))
+        for exponent in exponents
+    )
+    factors = bids / account.bids
+    sums = {name: report.by_keyword(getattr(report, name)) for name in SUMS}
+    expected_clicks = account.clicks * factors**account.response.exponent
+    suggestions = [
+        Suggestion(
+            keyword=account.keywords[at],
+            suggested_bid=float(bids[at]),
+            present_bid=float(f"{account.reported_bids[at]:.6g}") or None,
+            cost_per_click=float(account.cost[at] / account.clicks[at]) if account.clicks[at] else None,
+            change=float(factors[at] - 1),
+            bid_if_weaker=float(if_weaker[at]),
+            bid_if_stronger=float(if_stronger[at]),
+            **{name: _tidy_sum(values[at]) for name, values in sums.items()},
+            reward_per_click=float(account.rates[at] * account.worth[at]),
+            expected_clicks=float(expected_clicks[at]),
+            expected_cost=float(account.cost[at] * factors[at] ** (1 + account.response.exponent)),
+        )
+        for at in np.argsort(-account.cost, kind="stable").tolist()
+    ]
+    return Advice(
+        report={
+            "rows": len(report.keyword),
+            "keywords": len(report.keywords),
+            **{name: _tidy_sum(values.sum()) for name, values in sums.items()},
+            "columns": report.columns,
+        },
+        objective=account.objective,
+        budget=budget,
+        max_cost_per_reward=max_cost_per_reward,
+        response=account.response.exponent,
+        response_source=account.response.source,
+        response_error=account.response.error,
+        factor_range=(lowest_factor(account, budget), HIGHEST),
+        present=_forecast(account, np.ones(len(factors)), account.response.exponent),
+        forecasts=[_forecast(account, factors, exponent) for exponent in exponents],
+        suggestions=suggestions,
+    )
+
+
+def _forecast(account: Account, factors: Floats, exponent: float) -> Forecast:
+    reward, cost = account.totals(factors, exponent)
+    even_reward = account.rewards.sum() * _even_factor(account, cost, exponent) ** exponent
+    clicks = float(account.clicks @ factors**exponent)
+    return Forecast(response=exponent, clicks=clicks, cost=cost, reward=reward, gain=float(reward / even_reward - 1))
+
+
+def _rounded_down(bids: Floats) -> Floats:
+    """To three significant digits, so that rounding never adds to the spend."""
+    unit = 10.0 ** (np.floor(np.log10(bids)) - 2)
+    return np.array([float(f"{bid:.3g}") for bid in np.floor(bids / unit + 1e-6) * unit])
+
+
+def _tidy_sum(total: float) -> float:
+    """Without the crumbs that adding up floats leaves."""
+    tidy = float(f"{total:.13g}")
+    return int(tidy) if tidy.is_integer() else tidy

@@ -1,0 +1,95 @@
+"""The account as a model. At x times a keyword's present bid:
+
+    clicks = present clicks * x ** response,    cost of a click = present cost of a click * x
+
+At x = 1, that gives the report's own clicks and cost.
+"""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from semibwk import Floats, SemiBwKError
+from semibwk_sim import checks
+from semibwk_sim.logs import Report
+from semibwk_sim.markets.account import rates, response
+from semibwk_sim.markets.account.response import Cells, Response
+
+_OBJECTIVES = ("value", "conversions", "clicks")
+"""The first of these that the report has is the default."""
+
+
+@dataclass(frozen=True, eq=False)
+class Account:
+    """Each array has an entry for each keyword."""
+
+    keywords: tuple[str, ...]
+    objective: str
+    response: Response
+    clicks: Floats
+    cost: Floats
+    reported_bids: Floats
+    """0 where the report has none."""
+    bids: Floats
+    """The present bid: the reported one, or the cost of a click where that is higher."""
+    rates: Floats
+    """The rewarded events for a click: conversions, or the click itself."""
+    worth: Floats
+    """The reward for one such event."""
+
+    @classmethod
+    def of(cls, report: Report, objective: str | None = None, exponent: float | None = None) -> Self:
+        clicks, cost = report.by_keyword(report.clicks), report.by_keyword(report.cost)
+        paid = (clicks > 0) & (cost > 0)
+        if not paid.any():
+            raise SemiBwKError("no keyword of the report has both clicks and a cost: check --column clicks and cost")
+        click_costs = np.where(paid, cost / np.where(paid, clicks, 1.0), np.median(cost[paid] / clicks[paid]))
+
+        cells = Cells.of(report)
+        if exponent is None:
+            found = response.estimate(cells)
+        else:
+            found = Response(checks.number("response", exponent, response.LEAST, response.MOST), "given")
+        reported = response.steady_bids(cells, found.exponent, len(clicks))
+        bids = np.where(paid | (reported == 0), np.maximum(reported, click_costs), reported)
+
+        objective = _objective(report, objective, clicks)
+        event_rates, worth = _rewards(report, objective, clicks, click_costs)
+        return cls(report.keywords, objective, found, clicks, cost, reported, bids, event_rates, worth)
+
+    @property
+    def rewards(self) -> Floats:
+        """What each keyword is expected to earn at its present bid."""
+        return self.clicks * self.rates * self.worth
+
+    def totals(self, factors: Floats, exponent: float) -> tuple[float, float]:
+        """The reward and the cost of the whole account, with each bid times its factor."""
+        return float(self.rewards @ factors**exponent), float(self.cost @ factors ** (1 + exponent))
+
+
+def _objective(report: Report, wish: str | None, clicks: Floats) -> str:
+    known = [name for name in _OBJECTIVES if report.by_keyword(getattr(report, name))[clicks > 0].any()]
+    if wish is None or wish in known:
+        return wish or known[0]
+    if wish not in _OBJECTIVES:
+        raise SemiBwKError(f"the objective {wish} needs single auctions: with a report, use {' or '.join(known)}")
+    raise SemiBwKError(
+        f"the report has no {wish}: use --objective {known[0]}, or name the column with --column {wish}=NAME"
+    )
+
+
+def _rewards(report: Report, objective: str, clicks: Floats, click_costs: Floats) -> tuple[Floats, Floats]:
+    ones = np.ones(len(clicks))
+    if objective == "clicks":
+        return ones, ones
+    conversions = report.by_keyword(report.conversions)
+    if objective == "conversions":
+        return rates.conversion_rates(conversions, clicks, click_costs), ones
+
+    value = report.by_keyword(report.value) * (clicks > 0)
+    if not conversions[clicks > 0].any():  # The smaller amounts of a report are mostly those of single sales.
+        conversions = np.minimum(value / np.quantile(report.value[report.value > 0], 0.25), clicks)
+    event_rates = rates.conversion_rates(conversions, clicks, click_costs)
+    worth = rates.conversion_values(value, conversions)
+    return event_rates, worth * float(value.sum() / (event_rates * worth @ clicks))
