@@ -20,6 +20,7 @@ def test_the_examples_of_a_page_run_and_its_links_lead_somewhere(page, sim, tmp_
     for link in re.findall(r"\]\((?!https://)([^)#]+)[^)]*\)", text):
         assert (page.parent / link).exists(), link
     monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "examples", "examples")
     if page.name == "logs.md":
         shutil.copy(ROOT / "examples" / "scenarios" / "impressions.csv", "wins.csv")
         Path("wins.txt").write_text("0 70 0.002\n1 6 0.003\n")

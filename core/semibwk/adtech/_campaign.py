@@ -5,7 +5,7 @@ import os
 import time
 from collections.abc import Iterable
 from datetime import datetime, timedelta, tzinfo
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,6 +15,7 @@ from semibwk._checks import LARGEST
 from semibwk._errors import FeedbackError, SemiBwKError, unknown
 from semibwk._guard import read_mode
 from semibwk._interfaces import Floats, Ints
+from semibwk.adtech._history import read_earnings
 from semibwk.adtech._live import arguments
 from semibwk.adtech._live.recipes import LearnerSource
 from semibwk.adtech._live.strategist import Parts
@@ -183,6 +184,24 @@ class Campaign(Service):
     def total_spent(self) -> float:
         """All that was booked, in all periods."""
         return float(self._standing(in_period=False).spent[0])
+
+    def warm_start(self, results: Any) -> None:
+        """Learn from past results what each keyword earns, which otherwise takes longest to learn.
+
+        Prices and click rates are learned from live requests only, and the books do not change. The same results count
+        once, however many workers give them.
+
+        Args:
+            results: What `semibwk_sim.read_report` returns, or another DataFrame, dict of columns or list of dicts.
+                Each row has a `keyword`, its `impressions` (its `clicks`, when paying by click) and its `reward`.
+
+        Raises:
+            FeedbackError: A column is missing, a number is wrong, or `reward_is_value` is set. Nothing has changed.
+        """
+        if self._terms.reward_is_value:
+            raise FeedbackError("under reward_is_value each bid says what it earns: do not call warm_start")
+        rows = read_earnings(results, "clicks" if self._terms.per_click else "impressions")
+        self._tell(["warmed", [], *map(list, zip(*rows, strict=True))])
 
     def bid(self, keyword: str, value: float | None = None) -> Bid:
         """Answer a request, and reserve the bid.

@@ -56,10 +56,10 @@ def _bids(advice: Advice) -> Table:
         row = {"keyword": one.keyword, "clicks": f"{one.clicks:,.0f}"}
         if advice.objective != "clicks":
             row[advice.objective] = f"{round(getattr(one, advice.objective), 1):,.10g}"
-        row["cost for a click"] = _price(one.cost_per_click)
+        row["cost/click"] = _price(one.cost_per_click)
         if "bid" in advice.report["columns"]:
-            row["present bid"] = _price(one.present_bid)
-        return row | {"suggested bid": _price(one.suggested_bid), "change": f"{one.change:+z.0%}"}
+            row["bid now"] = _price(one.present_bid)
+        return row | {"suggested": _price(one.suggested_bid), "change": f"{one.change:+z.0%}"}
 
     rows = [cells(one) for one in advice.suggestions]
     title = "Suggested bids for one click, the keywords that cost most first"

@@ -189,7 +189,7 @@ class Desk:
         return self.typical_value or 1.0
 
     def admit(self, key: Key) -> int:
-        """Return the slot of a keyword that a worker has reported."""
+        """Return the slot of a keyword that a worker has reported, or that past results name."""
         slot = self.roster.slot_of.get(key)
         if slot is None:
             slot = self.roster.admit(key)
@@ -274,6 +274,10 @@ class Desk:
                 return {self.notices.clicked(self.notices.locate(id), now)}
             case ["rewarded", [id], amount, event]:
                 self.notices.rewarded(id, amount, event, now)
+            case ["warmed", [], keywords, chances, rewards]:
+                if self.notices.is_new_history(notice):
+                    self.notices.warmed([self.admit(keyword) for keyword in keywords], chances, rewards)
+                    self.round_ends = min(self.round_ends, now)
             case ["paused", [], names]:
                 self._pause(names)
             case ["resumed", [], names]:

@@ -44,6 +44,8 @@ class News:
     """The sizes of the rewards, summed by their delay."""
     reward_squares: float = 0.0
     largest_reward: float = 0.0
+    past: Floats = field(default_factory=lambda: np.zeros((2, SLOTS)))
+    """From `warm_start`: each slot's chances of a reward, and its rewards. They are in no tally, and in no books."""
 
 
 class Auctions(NamedTuple):

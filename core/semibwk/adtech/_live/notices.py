@@ -1,7 +1,11 @@
 """Takes wins, losses, clicks and rewards in any order, and books each cost once."""
 
+import hashlib
+import json
 import math
 from typing import NamedTuple
+
+import numpy as np
 
 from semibwk import _delays
 from semibwk._errors import FeedbackError
@@ -9,7 +13,7 @@ from semibwk._interfaces import Floats, State
 from semibwk.adtech._live.books import Books
 from semibwk.adtech._live.journal import LOST, WON
 from semibwk.adtech._live.memories import EventSet
-from semibwk.adtech._live.messages import ClickModel, News, Tally
+from semibwk.adtech._live.messages import ClickModel, News, Notice, Tally
 from semibwk.adtech._live.roster import PAUSED_SLOT, SLOTS, Roster
 from semibwk.adtech._live.series import EarlyWin, Register, Series
 from semibwk.adtech._live.terms import Terms
@@ -51,6 +55,8 @@ class Notices:
         self._register = register
         self._books = books
         self._events = EventSet()
+        self._histories: list[str] = []
+        """A digest of each `warm_start`."""
         self._count = 0
         self._longest_lag = 0.0
         self._news = News()
@@ -199,6 +205,16 @@ class Notices:
         news.reward_squares += amount**2
         news.largest_reward = max(news.largest_reward, amount)
 
+    def is_new_history(self, notice: Notice) -> bool:
+        digest = hashlib.sha256(json.dumps(notice).encode()).hexdigest()
+        if digest in self._histories:
+            return False
+        self._histories.append(digest)
+        return True
+
+    def warmed(self, slots: list[int], chances: list[float], rewards: list[float]) -> None:
+        self._news.past += [np.bincount(slots, values, SLOTS) for values in (chances, rewards)]
+
     def _in_period(self, request: Request) -> bool:
         return request.period == self._books.period
 
@@ -228,10 +244,12 @@ class Notices:
         """Count what a slot's keyword had for its pool."""
         for tally in (self._totals, self._news.tally):
             tally.merge(slot, self._roster.resource_of[slot])
+        self._news.past[:, slot] = 0.0
 
     def get_state(self) -> State:
         return {
             "events": self._events.get_state(),
+            "histories": self._histories,
             "count": self._count,
             "longest_lag": self._longest_lag,
             "news": vars(self._news) | {"tally": vars(self._news.tally)},
@@ -240,6 +258,7 @@ class Notices:
 
     def set_state(self, state: State) -> None:
         self._events.set_state(state["events"])
+        self._histories = state.get("histories", [])
         self._count = state["count"]
         self._longest_lag = state["longest_lag"]
         self._news = News(**state["news"] | {"tally": Tally(**state["news"]["tally"])})

@@ -24,6 +24,8 @@ class Ripening:
         self._cost_limit = cost_limit
         self._per_click = per_click
         self.totals = Tally.zeros(SLOTS)
+        self._past = np.zeros((2, SLOTS))
+        """As in `News`."""
         self._cohorts = _delays.Cohorts()
         self._click_delays = np.zeros(_delays.BUCKETS)
         self._reward_delays = np.zeros(_delays.BUCKETS)
@@ -41,6 +43,7 @@ class Ripening:
     def learn(self, briefing: Briefing) -> None:
         news, when = briefing.news, briefing.when
         self.totals.add(news.tally)
+        self._past += news.past
         self._cohorts.add(when.since, news.tally.wins, when.now)
         self._click_delays += news.click_delays
         self._reward_delays += news.reward_delays
@@ -88,10 +91,19 @@ class Ripening:
         error = np.hypot(_LEAST_ERROR, 2 / np.sqrt(self.totals.clicks.sum() + 1))
         return ClickModel(rates, float(mean_rate), float(error), shares)
 
+    def evidence(self) -> tuple[Floats, Floats]:
+        """For each slot, the ripe chances and the rewards, with those of a warm start."""
+        return self.ripe_chances + self._past[0], self.totals.rewards + self._past[1]
+
+    def largest_past_rate(self) -> float:
+        """The most that a slot earned for a chance, by a warm start."""
+        return float(ratio(self._past[1], self._past[0]).max())
+
     def expected_rewards(self, most: float) -> Floats:
         """For each slot, what one chance is expected to earn, if that is at most so much."""
         noise = min(self._one_reward() / most, 1.0) if self._reward_squares > 0 else 1.0
-        return most * borrow(self.totals.rewards / most, self.ripe_chances, noise).means
+        chances, rewards = self.evidence()
+        return most * borrow(rewards / most, chances, noise).means
 
     def reward_deviation(self) -> float:
         """The standard deviation of the sum of all rewards, if each came by chance."""
@@ -107,13 +119,14 @@ class Ripening:
 
     def hand_over(self, slot: int, pool: int) -> None:
         self.totals.merge(slot, pool)
-        for values in (*self._cohorts.wins, self._ripe_for_clicks, self.chances, self.ripe_chances):
+        for values in (*self._cohorts.wins, *self._past, self._ripe_for_clicks, self.chances, self.ripe_chances):
             values[pool] += values[slot]
             values[slot] = 0.0
 
     def get_state(self, slots_in_use: int) -> State:
         return {
             "totals": vars(self.totals),
+            "past": self._past,
             "cohorts": self._cohorts.get_state(slots_in_use),
             "delays": [self._click_delays, self._reward_delays],
             "rewards": [self._reward_squares, self.largest_reward],
@@ -123,6 +136,7 @@ class Ripening:
     def set_state(self, state: State) -> None:
         """The rest is worked out by the next `learn`."""
         self.totals.restore(state["totals"])
+        self._past = state.get("past", self._past)
         self._cohorts.set_state(state["cohorts"], SLOTS)
         self._click_delays, self._reward_delays = state["delays"]
         self._reward_squares, self.largest_reward = state["rewards"]

@@ -129,9 +129,9 @@ class Strategist:
         return values if clicks is None else values / clicks.rates
 
     def _ripen(self, resource_of: Ints) -> None:
-        ripening = self._ripening
-        chances = np.maximum(ripening.ripe_chances - self._told_chances, 0.0)
-        rewards = ripening.totals.rewards - self._told_rewards
+        all_chances, all_rewards = self._ripening.evidence()
+        chances = np.maximum(all_chances - self._told_chances, 0.0)
+        rewards = all_rewards - self._told_rewards
         self._told_chances += chances
         self._told_rewards += rewards
         assert self.trader.agent.problem.ladders is not None
@@ -166,8 +166,9 @@ class Strategist:
             return (self._typical_value or 1.0) / (1.0 if clicks is None else clicks.mean_rate)
         if self._ripening.largest_reward > 0:
             return self._ripening.largest_reward
-        if not terms.profit:
-            return 1.0
+        past_rate = self._ripening.largest_past_rate()
+        if past_rate > 0 or not terms.profit:
+            return max(past_rate, 1.0)
         # Until the first reward, this is about what a campaign stakes before it gives up.
         budget = min(terms.budgets[0], terms.totals[0])
         return float(max(100 * terms.highest_price, budget / 4 if budget < math.inf else 0.0))

@@ -13,7 +13,7 @@ _BORROWED_SALES = 3.0
 
 
 def conversion_rates(conversions: Floats, clicks: Floats, click_costs: Floats) -> Floats:
-    """Each keyword's conversions for a click, by gamma-Poisson empirical Bayes (Clayton and Kaldor, 1987).
+    """Each keyword's conversions for a click, by gamma-Poisson empirical Bayes.
 
         conversions ~ Poisson(clicks * rate),  rate ~ Gamma(shape, mean = level * click_cost ** slope)
 

@@ -49,7 +49,7 @@ class Cells(NamedTuple):
 
 
 def estimate(cells: Cells) -> Response:
-    """Compare each line item with itself at other bids, by Poisson regression with fixed effects (Wooldridge, 1999).
+    """Compare each line item with itself at other bids, by Poisson regression with fixed effects.
 
     Where the bids never changed, or too little to tell, the usual value is assumed.
     """
