@@ -1,22 +1,22 @@
 """Loops that numba compiles when it is installed, and that run as plain Python when it is not."""
 
-import contextlib
 import functools
-import hashlib
 import importlib.util
+import logging
 import threading
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 F = TypeVar("F", bound=Callable[..., Any])
 _preparing = threading.RLock()
+_log = logging.getLogger("semibwk")
+"""Not a warning, which a program may have turned into an error, since a kernel can run before a cost is booked."""
 
 
 class _Kernel:
     def __init__(self, function: Callable[..., Any]) -> None:
         functools.update_wrapper(self, function)
-        self.function = function
+        self.py_func = function  # Named as on numba's own functions.
         self.ready: Callable[..., Any] | None = None
 
     def __call__(self, *args: Any) -> Any:
@@ -25,44 +25,59 @@ class _Kernel:
     def prepare(self) -> Callable[..., Any]:
         """Compiled code can call only compiled code, so all kernels that a module names change over together."""
         with _preparing:
-            namespace = self.function.__globals__
+            namespace = self.py_func.__globals__
             named = {name: value for name, value in list(namespace.items()) if isinstance(value, _Kernel)}
-            imported = [one for one in named.values() if one.function.__globals__ is not namespace]
-            for one in imported:
-                one.prepare()
-            compiled = {one: one.ready or _compile(one.function, imported) for one in (*named.values(), self)}
+            for one in named.values():
+                if one.py_func.__globals__ is not namespace:
+                    one.prepare()
+            compiled = {one: one.ready or _compile(one.py_func) for one in (*named.values(), self)}
             namespace.update({name: compiled[one] for name, one in named.items()})
             for one, ready in compiled.items():
                 one.ready = ready
             return compiled[self]
 
 
-def _digest_of_files(kernels: list[_Kernel]) -> str:
-    digest = hashlib.sha256()
-    for one in kernels:
-        with contextlib.suppress(OSError):  # Without its source, numba caches nothing.
-            digest.update(Path(one.function.__code__.co_filename).read_bytes())
-    return f"_{digest.hexdigest()[:12]}"
-
-
-def _compile(function: Callable[..., Any], imported: list[_Kernel]) -> Callable[..., Any]:
+@functools.cache
+def _numba() -> Any:
     try:
         import numba
-    except ImportError:
+    except Exception as error:  # It refuses a NumPy that is too new, for example.
+        _log.warning("semibwk runs without compiled code, which is slower: numba cannot be imported (%r)", error)
+        return None
+    return numba
+
+
+def _compile(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Return a function that compiles itself for each new type of arguments, and runs as Python where that fails."""
+    from semibwk._kernel_cache import KernelCache
+
+    if _numba() is None:
         return function
-    if imported:  # numba's cache watches only a kernel's own file, but it goes by the kernel's name too.
-        function.__qualname__ += _digest_of_files(imported)
-    options = {"error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        return cast(Callable[..., Any], numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # No directory can hold the cache.
-        return cast(Callable[..., Any], numba.njit(**options)(function))
+    dispatcher = _numba().njit(error_model="numpy", no_cfunc_wrapper=True)(function)
+    if not hasattr(dispatcher, "_compile_for_args"):  # NUMBA_DISABLE_JIT is set.
+        return function
+    compile_for = dispatcher._compile_for_args  # noqa: SLF001 (numba has no public hook for a failure, or for a cache)
+    has_failed = False
+
+    def compile_or_give_up(*args: Any) -> Any:
+        nonlocal has_failed
+        if not has_failed:
+            try:
+                return compile_for(*args)
+            except Exception as error:
+                has_failed = True
+                _log.warning("%s runs as plain Python, since it cannot be compiled: %s", function.__qualname__, error)
+        return function
+
+    vars(dispatcher).update(_cache=KernelCache(function), _compile_for_args=compile_or_give_up)
+    return cast(Callable[..., Any], dispatcher)
 
 
 def kernel(function: F) -> F:
     """Compile a module-level function with numba at its first call, if numba is installed.
 
-    Importing the module stays cheap, and the machine code is cached on disk. Pass arguments by position.
+    Importing the module stays cheap, and the machine code is cached on disk. Pass arguments by position. If compiling
+    fails, the function runs as plain Python, and the logger "semibwk" says why.
 
     Args:
         function: One that numba can compile. It may call other kernels.

@@ -56,6 +56,12 @@ def _status(
     status.show(store, name, as_json)
 
 
+def _compile() -> None:
+    from semibwk_sim.cli import compiling
+
+    compiling.compile_ahead()
+
+
 def build(files: Sequence[Path]) -> typer.Typer:
     app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 
@@ -116,6 +122,10 @@ def build(files: Sequence[Path]) -> typer.Typer:
 
         scaffold.write(name, kind)
 
-    if all(plugin.name != "status" for plugin in scenarios):  # A scenario of this name keeps its command.
-        app.command("status", help="Show the live campaigns and publishers in a store.")(_status)
+    for name, text, command in (
+        ("status", "Show the live campaigns and publishers in a store.", _status),
+        ("compile", "Compile the fast loops now, as when you build a container.", _compile),
+    ):
+        if all(plugin.name != name for plugin in scenarios):  # A scenario of this name keeps its command.
+            app.command(name, help=text)(command)
     return app
