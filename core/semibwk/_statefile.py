@@ -6,6 +6,7 @@ import json
 import os
 import shutil
 import tempfile
+import time
 from pathlib import Path
 
 from semibwk import _migration
@@ -15,6 +16,7 @@ from semibwk._interfaces import State
 
 FORMAT = 2
 _MAGIC = b"semibwk-agent"
+_WAITS = (0.01, 0.05, 0.2, 0.75, 1.0)
 
 
 def _checked(path: object) -> str:
@@ -45,7 +47,7 @@ def write(path: str | os.PathLike[str], data: bytes) -> None:
                 os.fsync(file.fileno())
             with contextlib.suppress(FileNotFoundError):
                 shutil.copymode(target, scratch)
-            os.replace(scratch, target)
+            _replace(scratch, target)
         except BaseException:
             Path(scratch).unlink(missing_ok=True)
             raise
@@ -56,7 +58,18 @@ def write(path: str | os.PathLike[str], data: bytes) -> None:
             finally:
                 os.close(directory)
     except OSError as error:
-        raise StateError(f"cannot save to {path}: {error.strerror}") from error
+        hint = "; check its permissions, and close it in other programs" if isinstance(error, PermissionError) else ""
+        raise StateError(f"cannot save to {path}: {error.strerror}{hint}") from error
+
+
+def _replace(scratch: str, target: Path) -> None:
+    """Windows refuses while another program, such as a virus scanner, has the file open. That is seldom for long."""
+    for wait in _WAITS:
+        with contextlib.suppress(PermissionError):
+            os.replace(scratch, target)
+            return
+        time.sleep(wait)
+    os.replace(scratch, target)
 
 
 def read(path: str | os.PathLike[str]) -> bytes:

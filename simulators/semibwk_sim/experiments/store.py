@@ -1,10 +1,12 @@
 """The folder of `--out`: what was asked, and each run's record from the moment that it ends."""
 
+import contextlib
 import hashlib
 import importlib.metadata
 import json
 import os
 import platform
+import time
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -19,6 +21,7 @@ from semibwk_sim.logs import AuctionLog, LoadedLogs
 from semibwk_sim.markets.log_options import FILE_OPTIONS
 
 _PACKAGES = ("semibwk", "numpy", "scipy", "ortools", "simpy", "pandas", "numba")
+_WAITS = (0.01, 0.05, 0.2, 0.75, 1.0)
 
 
 def write(path: Path, text: str, encoding: str = "utf-8") -> None:
@@ -30,9 +33,15 @@ def write(path: Path, text: str, encoding: str = "utf-8") -> None:
             file.write(text)
             file.flush()
             os.fsync(file.fileno())
-        scratch.replace(path)
+        for wait in _WAITS:  # Windows refuses while another program, such as a virus scanner, has the file open.
+            with contextlib.suppress(PermissionError):
+                os.replace(scratch, path)
+                return
+            time.sleep(wait)
+        os.replace(scratch, path)
     except OSError as error:
-        raise SemiBwKError(f"cannot write {path}: {error.strerror}; choose another folder") from None
+        remedy = "close it in other programs, or choose" if isinstance(error, PermissionError) else "choose"
+        raise SemiBwKError(f"cannot write {path}: {error.strerror}; {remedy} another folder") from None
 
 
 def _versions() -> dict[str, str | None]:

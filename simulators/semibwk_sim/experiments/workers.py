@@ -12,8 +12,6 @@ import threading
 import uuid
 import warnings
 from collections.abc import Iterator, Sequence
-from concurrent.futures import Future, ProcessPoolExecutor, as_completed
-from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -23,6 +21,7 @@ from threadpoolctl import threadpool_limits
 import semibwk
 from semibwk import SemiBwKError, SemiBwKWarning
 from semibwk_sim._record import Record
+from semibwk_sim.experiments import pool
 from semibwk_sim.experiments.faults import blaming
 from semibwk_sim.experiments.plan import AnyMarket, Experiment, Run, has_processes
 from semibwk_sim.experiments.plugin_files import PluginFiles
@@ -33,6 +32,7 @@ Finished = Iterator[tuple[Run, Record]]
 FORK = sys.platform == "linux"
 """A forked worker inherits the plugins, the logs and the compiled code. Only on Linux is that safe."""
 _RESUME = "finished runs are kept if --out was given; add --resume to do the rest"
+_SAME_INSTALL = "the scheduler and all workers need the same version of semibwk as this machine"
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,6 @@ class _Process:
     cargo = ""
     folders: ClassVar[dict[str, list[str]]] = {}
     """For each plugin's folder, the checksums of the modules that were first imported from it."""
-    runs: Sequence[Run] = ()
     market_key = ""
     market: AnyMarket | None = None
 
@@ -101,24 +100,9 @@ def one_blas_thread() -> contextlib.AbstractContextManager[object]:
     return limit
 
 
-def _execute_number(number: int) -> Record:
-    return execute(_Process.runs[number])
-
-
-def _start_worker(runs: Sequence[Run], cargo: Cargo | None) -> None:
-    """A forked worker inherits its arguments, so the runs may hold what cannot be pickled."""
-    _Process.runs = runs
-    one_blas_thread()
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's business.
-
-    def leave_with_parent() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    threading.Thread(target=leave_with_parent, daemon=True).start()
-    if cargo is not None:
-        _unpack(cargo)
+def _execute_number(runs: Sequence[Run], cargo: Cargo | None, number: int) -> Record:
+    with one_blas_thread():
+        return execute(runs[number], cargo)
 
 
 def compile_in_parallel(experiment: Experiment) -> None:
@@ -135,16 +119,11 @@ def compile_in_parallel(experiment: Experiment) -> None:
         semibwk.solver("group-simplex", polytope).solve(np.ones(2), np.ones((1, 2)), np.ones(1))
 
     child = multiprocessing.get_context("fork").Process(target=solve, daemon=True)
-    with _forking():
+    with pool.forking():
         child.start()
     with blaming(experiment.scenario):
         trial_of(market, run).rehearse()
     child.join()
-
-
-def _forking() -> warnings.catch_warnings:
-    """Python warns of forking beside threads, but the only others here are those of BLAS."""
-    return warnings.catch_warnings(action="ignore", category=DeprecationWarning)
 
 
 def cores() -> int:
@@ -154,31 +133,16 @@ def cores() -> int:
 @contextlib.contextmanager
 def local(runs: Sequence[Run], cargo: Cargo, jobs: int) -> Iterator[Finished]:
     # A spawned process cannot import a class from a notebook's cell.
-    if min(jobs, len(runs)) <= 1 or (runs[0].experiment.local and not FORK):
+    workers = pool.size(jobs, len(runs))
+    if workers <= 1 or (runs[0].experiment.local and not FORK):
         yield ((run, execute(run)) for run in runs)
         return
-    context = multiprocessing.get_context("fork" if FORK else "spawn")
-    others = set(multiprocessing.active_children())
-    pool = ProcessPoolExecutor(min(jobs, len(runs)), context, _start_worker, (runs, None if FORK else cargo))
-
-    def finished(futures: dict[Future[Record], Run]) -> Finished:
-        failure = None
-        for future in as_completed(futures):
-            if isinstance(future.exception(), BrokenProcessPool):
-                failure = SemiBwKError(f"a worker process died: {_RESUME}")
-            else:
-                yield futures.pop(future), future.result()
-        if failure:
-            raise failure
-
+    work = functools.partial(_execute_number, runs, None if FORK else cargo)
     try:
-        with _forking():
-            futures = {pool.submit(_execute_number, number): run for number, run in enumerate(runs)}
-        yield finished(futures)
-    finally:
-        for worker in set(multiprocessing.active_children()) - others:
-            worker.kill()
-        pool.shutdown()
+        with pool.results(work, len(runs), workers, "fork" if FORK else "spawn") as records:
+            yield ((runs[number], record) for number, record in records)
+    except pool.WorkerDied:
+        raise SemiBwKError(f"a worker process died: {_RESUME}") from None
 
 
 @contextlib.contextmanager
@@ -199,7 +163,7 @@ def cluster(runs: Sequence[Run], cargo: Cargo, address: str) -> Iterator[Finishe
             except SemiBwKError:
                 raise
             except Exception as error:
-                raise SemiBwKError(f"the cluster failed ({error!r}): {_RESUME}") from error
+                raise SemiBwKError(f"the cluster failed ({error!r}): {_SAME_INSTALL}; {_RESUME}") from error
             yield futures.pop(future), record
 
     with client:
