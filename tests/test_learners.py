@@ -1,4 +1,5 @@
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -43,7 +44,7 @@ def test_the_papers_learner_follows_the_papers_formulas():
     assert rates == pytest.approx([0.9 * 300 / 1000])
 
 
-def test_the_theorems_epsilon_is_refused_where_it_leaves_no_budget():
+def test_the_theorems_epsilon_is_refused_where_the_theorem_does_not_hold():
     atoms = [f"a{at}" for at in range(26)]
 
     def agent(budget, horizon):
@@ -53,7 +54,29 @@ def test_the_theorems_epsilon_is_refused_where_it_leaves_no_budget():
 
     with pytest.raises(SemiBwKError, match=r"comes to 1\.01.*above 5,809"):
         agent(3000, 6000)
+    with pytest.raises(SemiBwKError, match=r"comes to 0\.5.*above 5,809"):
+        agent(5808, 6000)
+    assert agent(5810, 6000).decide().atoms
     assert len(agent(30_000, 60_000).decide().atoms) == 2
+
+
+def test_an_agent_that_a_release_saved_below_that_budget_still_loads():
+    agent = Agent.load(Path(__file__).parent / "fixtures" / "theory-1" / "agent.state")
+    spread = 5 * 2 + math.sqrt(5 * 2 * 1000)
+    assert agent._planner.parts.learner.epsilon == pytest.approx(math.sqrt(5 * 2 / 250) + spread / 250)
+    assert agent.remaining == {"money": 499.0}
+
+
+@pytest.mark.parametrize("learner", [plugin.name for plugin in semibwk.plugins("learner")])
+def test_no_learner_waits_for_a_paused_atom(learner):
+    agent = Agent(uniform(4, 1, 300, 300), learner, seed=0)
+    agent.pause(agent.problem.atoms[0])
+    played = 0
+    for _ in range(200):
+        decision = agent.decide()
+        agent.observe(decision.id, dict.fromkeys(decision.atoms, 1.0))
+        played += len(decision.atoms)
+    assert played > 100
 
 
 @pytest.mark.parametrize("solver", ["glop", "scipy", "price-search", "group-simplex"])

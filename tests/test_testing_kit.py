@@ -100,3 +100,18 @@ def test_bad_learners_are_rejected(members, why):
     check_learner(Lazy, UNIFORM)
     with pytest.raises(AssertionError, match=why):
         check_learner(type("Bad", (Lazy,), members), UNIFORM)
+
+
+def test_a_learner_that_waits_for_a_paused_atom_is_rejected():
+    class Hopeful:
+        def start(self, setting):
+            self.plays = np.zeros(len(setting.problem.atoms))
+
+        def plan(self, situation):
+            return np.eye(len(self.plays))[self.plays.argmin()]
+
+        def update(self, feedback):
+            self.plays[feedback.atoms] += 1
+
+    with pytest.raises(AssertionError, match="paused atom"):
+        check_learner(Hopeful, UNIFORM)

@@ -1,5 +1,6 @@
 """Brings the contents of an older state file into the present format. Learners migrate their own state."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -19,7 +20,7 @@ def from_format_1(old: State) -> State:
     scales = np.array([max(worst.values(), default=1.0) for worst in problem["max_consumption"].values()])
     periods = {period for *_, period in old["open"]} - {counters["period"]}
     return {
-        "parts": old["parts"],
+        "parts": _parts(old, scales),
         "atoms": old["atoms"],
         "problem": problem,
         "metadata": metadata,
@@ -39,6 +40,18 @@ def from_format_1(old: State) -> State:
         },
         "rounds": _rounds(old),
     }
+
+
+def _parts(old: State, scales: Floats) -> State:
+    """The paper's learner took epsilon=theory at budgets for which it is now refused, so it gets that as a number."""
+    parts: State = old["parts"]
+    problem, options = old["problem"], parts["learner"]["options"] or {}
+    if parts["learner"]["name"] == "semibwk-rrs" and options.get("epsilon") == "theory" and len(scales):
+        n, horizon, alpha = len(old["atoms"]), problem["horizon"], options.get("alpha", 5.0)
+        alpha = math.log(n * len(scales) * horizon) if alpha == "theory" else alpha
+        budget = float((np.array(list(problem["budgets"].values())) / scales).min())
+        options["epsilon"] = math.sqrt(alpha * n / budget) + (alpha * n + math.sqrt(alpha * n * horizon)) / budget
+    return parts
 
 
 def _rounds(old: State) -> State:

@@ -1,11 +1,13 @@
-"""Does a learner play feasible actions, and the same ones again from the same seed or a saved state?"""
+"""Does a learner play feasible actions, repeat them from a seed or a saved state, and get past a paused atom?"""
 
 import tempfile
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
+from semibwk._abilities import bases_only
 from semibwk._agent import Agent
 from semibwk._errors import SemiBwKError
 from semibwk._interfaces import Floats, Polytope
@@ -14,12 +16,14 @@ from semibwk.testing import _samples
 from semibwk.testing._samples import Part, require
 
 _ROUNDS = 80
+_STUCK = 0.9
 
 
 def check_learner(learner: Part, polytopes: Sequence[Polytope] | None = None) -> None:
     """Check that a learner plays feasible sets, and the same ones from the same seed and after a restart.
 
-    The runs are short, with late feedback. Only a learner that has `get_state` is saved and loaded.
+    The runs are short, with late feedback. Only a learner that has `get_state` is saved and loaded. In one more run its
+    favourite atom is paused, and it must not keep choosing that.
 
     Args:
         learner: Its registered name, or its factory.
@@ -47,8 +51,26 @@ def check_learner(learner: Part, polytopes: Sequence[Polytope] | None = None) ->
             require(
                 same, f"{_samples.label(polytope)}, it decides otherwise after a restart: get_state omits something"
             )
+            if any(played) and not bases_only(polytope):  # There may be no tree without the paused edge.
+                ((favourite, _),) = Counter(atom for atoms in played for atom in atoms).most_common(1)
+                require(
+                    _gets_past(favourite, Agent(problem, factory(), seed=7, guard=False), outcomes),
+                    f"{_samples.label(polytope)}, it keeps choosing a paused atom: leave out situation.blocked, as "
+                    "setting.best and setting.solve do",
+                )
         except SemiBwKError as error:
             raise AssertionError(f"{_samples.label(polytope)}, {error}") from error
+
+
+def _gets_past(paused: str, agent: Agent, outcomes: Floats) -> bool:
+    """A paused atom is taken out of each decision. It gives no feedback, so a learner can stay hopeful of it."""
+    agent.pause(paused)
+    trimmed = []
+    for outcome in outcomes:
+        decision = agent.decide()
+        trimmed.append(decision.trimmed)
+        agent.observe_array(decision.id, outcome[0, decision.indices], outcome[1:, decision.indices])
+    return bool(np.mean(trimmed[_ROUNDS // 2 :]) < _STUCK)
 
 
 def _play(agent: Agent, outcomes: Floats, rounds: int) -> list[tuple[str, ...]]:

@@ -4,7 +4,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from semibwk import Feedback, Floats, Polytope, SemiBwKError, Setting
+from semibwk import Feedback, Floats, Polytope, SemiBwKError, Setting, Situation
 from semibwk.abilities import (
     bases_only,
 )
@@ -62,6 +62,12 @@ class Listing(Saved):
         budgets = np.maximum(np.array(list(problem.budgets.values())) / setting.resource_scales / most, 1e-9)
         self.budget = float(budgets.min(initial=problem.horizon))
         self._units = most * budgets / self.budget
+
+    def open_only(self, scores: Floats, situation: Situation) -> Floats:
+        """Give the score minus infinity to each action with an atom that is paused or cannot be afforded."""
+        if situation.blocked is None:
+            return scores
+        return np.where(self.actions @ situation.blocked > 0, -np.inf, scores)
 
     def totals(self, feedback: Feedback) -> tuple[float, Floats]:
         return float(feedback.rewards.sum()) / self._most_reward, feedback.consumption.sum(axis=1) / self._units

@@ -39,7 +39,8 @@ class LinCbwk(Listing):
     def plan(self, situation: Situation) -> Floats:
         root, rng = self.root, self.setting.rng
         if self.z is None and situation.round < math.isqrt(situation.horizon):
-            return np.asarray(self.actions[np.square(self.actions @ root).sum(axis=1).argmax()])
+            doubts = self.open_only(np.square(self.actions @ root).sum(axis=1), situation)
+            return np.asarray(self.actions[doubts.argmax()])
         if self.z is None:
             self.z = self._estimate_z(situation.horizon)
         weights = np.exp(self.log_weights - self.log_weights.max())
@@ -47,7 +48,7 @@ class LinCbwk(Listing):
         mix[0] = 1.0
         # The samples of reward and of each resource enter through one linear mix, which is Gaussian again.
         noise = math.sqrt(mix @ mix) * rng.standard_normal((self.samples, len(root)))
-        scores = (noise + self.sums @ mix @ root) @ root.T @ self.actions.T
+        scores = self.open_only((noise + self.sums @ mix @ root) @ root.T @ self.actions.T, situation)
         # Choice 0 is to play nothing, which scores 0. Ties in the vote are broken at random.
         votes = np.bincount(np.where(scores.max(axis=1) < 0, 0, scores.argmax(axis=1) + 1))
         winner = int((votes + rng.random(len(votes))).argmax())

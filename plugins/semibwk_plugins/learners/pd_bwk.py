@@ -37,16 +37,23 @@ class PdBwk(Listing):
         self._growth = math.log1p(math.sqrt(math.log(d) / self.budget))
 
     def plan(self, situation: Situation) -> Floats:
+        # An arm that is passed over here keeps its widest bounds, and so has its try once it is open.
+        while self.tried < len(self.actions) and self._is_blocked(self.tried, situation):
+            self.tried += 1
         if self.tried < len(self.actions):
             arm = self.tried
             self.tried += 1
         else:
-            worth = self.upper / (self.lower @ np.exp(self.log_weights - self.log_weights.max()) + 1e-300)
+            costs = self.lower @ np.exp(self.log_weights - self.log_weights.max())
+            worth = self.open_only(self.upper / (costs + 1e-300), situation)
             tied = (worth == worth.max()).nonzero()[0]
             arm = int(tied[int(self.setting.rng.random() * len(tied))])
             self.log_weights += self._growth * self.lower[arm]
         x: Floats = self.actions[arm]
         return x
+
+    def _is_blocked(self, arm: int, situation: Situation) -> bool:
+        return situation.blocked is not None and bool(self.actions[arm] @ situation.blocked)
 
     def update(self, feedback: Feedback) -> None:
         if (arm := self.action_of.get(tuple(sorted(feedback.atoms.tolist())))) is None:

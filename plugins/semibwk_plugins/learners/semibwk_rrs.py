@@ -43,12 +43,12 @@ class SemiBwkRrs(Averaging):
             least, spread = int(budgets.argmin()), self.alpha * n + math.sqrt(self.alpha * n * horizon)
             budget = max(budgets[least], 1e-300)
             self.epsilon = math.sqrt(self.alpha * n / budget) + spread / budget
-            if self.epsilon >= 1:
+            if budget <= 3 * spread:  # The theorem needs B > 3 (alpha n + sqrt(alpha n T)). Epsilon is then below 1.
                 name = problem.resources[least]
                 raise SemiBwKError(
-                    f"epsilon=theory comes to {self.epsilon:.3g}, which holds back the whole budget. The theorem needs "
-                    f"a budget above {3 * spread * setting.resource_scales[least]:,.0f} of {name!r}, not "
-                    f"{problem.budgets[name]:,.10g}: raise it, or use epsilon=0"
+                    f"epsilon=theory comes to {self.epsilon:.3g}, and promises nothing here. The theorem needs a "
+                    f"budget above {3 * spread * setting.resource_scales[least]:,.0f} of {name!r}, not "
+                    f"{problem.budgets[name]:,.10g}: raise it, or give epsilon as a number"
                 )
 
     def plan(self, situation: Situation) -> Floats:
