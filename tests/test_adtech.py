@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import semibwk
+from semibwk import SemiBwKWarning
 from semibwk.adtech import Bidder, Seller, Win
 
 
@@ -237,3 +238,21 @@ def test_stock_can_be_unlimited_lasting_or_refilled():
     seller.observe(seller.decide().id, dict.fromkeys(stock, (1, 1.5)))
     seller.new_period({"daily": 20})
     assert seller.agent.remaining == {"free": math.inf, "once": 99, "daily": 20}
+
+
+@pytest.mark.parametrize("as_totals", [False, True])
+def test_a_price_above_its_bid_is_booked_with_a_warning(as_totals):
+    bidder = Bidder(["mug"], [0.004], budget=5000, horizon=10, auctions_per_round=1000, seed=0)
+    offer = bidder.decide()
+    with pytest.warns(SemiBwKWarning, match="above its bid.*CPM") as caught:
+        if as_totals:
+            bidder.observe_totals(offer.id, {"mug": (1, 1.5, 0)})
+        else:
+            bidder.observe(offer.id, [("mug", 1.5, 0)])
+    assert bidder.agent.spent == {"money": 1.5} and caught[0].filename == __file__
+
+
+def test_a_sale_above_the_highest_price_gives_a_warning():
+    seller = Seller({"web": "ad"}, [0.001], {"ad": 50_000}, 10, max_price=0.004, auctions_per_round=1000, seed=0)
+    with pytest.warns(SemiBwKWarning, match="above max_price.*CPM"):
+        seller.observe(seller.decide().id, {"web": (1, 1.5)})

@@ -515,6 +515,15 @@ class Agent:
         except (KeyError, TypeError, ValueError, IndexError) as error:
             raise StateError(f"{source} is damaged ({error!r}): restore it from a copy") from error
 
+    def __getstate__(self) -> State:
+        """`copy`, `deepcopy` and `pickle` give a twin with books of its own, as `save` and `load` do."""
+        added = {name: value for name, value in vars(self).items() if name[0] != "_"}  # A subclass may have some.
+        del added["problem"], added["metadata"]
+        return {"saved": self.to_bytes(), "parts": self._planner.parts.for_twin(), "added": added}
+
+    def __setstate__(self, state: State) -> None:
+        vars(self).update(vars(Agent.load(state["saved"], **state["parts"])), **state["added"])
+
     def _snapshot(self) -> State:
         state = {
             "metadata": self.metadata,

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from semibwk import _checks
+from semibwk import _checks, _labels
 from semibwk._errors import SemiBwKError
 from semibwk._interfaces import Floats, State
 
@@ -16,6 +16,7 @@ def read_traffic(traffic: object, horizon: int) -> Floats:
     """Check a user's weights, and scale them so that the average round has size 1."""
     if isinstance(traffic, str | Mapping) or not isinstance(traffic, Iterable):
         raise SemiBwKError(f"traffic must be a list with a weight for each round, not {type(traffic).__name__}")
+    _labels.require_rising(traffic, "traffic")
     weights = np.array([_checks.amount(weight, "each weight in traffic") for weight in traffic])
     if len(weights) != horizon:
         raise SemiBwKError(f"traffic has {len(weights):,} weights: give one for each of the {horizon:,} rounds")

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from semibwk import _labels
 from semibwk._errors import SemiBwKError, unknown
 from semibwk._kernel import kernel
 
@@ -83,12 +84,14 @@ def mapping(value: object, what: str, *, error: type[SemiBwKError] = SemiBwKErro
     if value is None:
         return {}
     if not isinstance(value, (dict, Mapping)):
-        raise error(f"{what} must be a dict keyed by name, not {type(value).__name__}")
+        hint = ": use its to_dict()" if hasattr(value, "to_dict") else ""
+        raise error(f"{what} must be a dict keyed by name, not {type(value).__name__}{hint}")
     return value
 
 
 def names(value: object, what: str, *, error: type[SemiBwKError] = SemiBwKError) -> list[str]:
     """Return a list of names; a single name is a list of one."""
+    _labels.refuse_table(value, what, error)
     listed: list[Any] = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
     for name in listed:
         if not isinstance(name, str):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from semibwk import _checks
+from semibwk import _checks, _labels
 from semibwk._checks import LARGEST
 from semibwk._errors import FeedbackError
 from semibwk._interfaces import Floats, Ints, Matrix
@@ -146,6 +146,11 @@ def from_arrays(
 ) -> Report:
     """Read the array form."""
     atoms = played if revealed is None else _with_revealed(played, np.asarray(revealed), len(layout.problem.atoms))
+    if any(hasattr(given, "iloc") for given in (rewards, consumption, trials, weights)):
+        names = [layout.problem.atoms[atom] for atom in atoms]
+        _labels.require_axes(consumption, "consumption", layout.problem.resources, names)
+        for what, given in (("rewards", rewards), ("trials", trials), ("weights", weights)):
+            _labels.require_axes(given, what, names)
     try:
         earned = np.array(rewards, dtype=float)
         shape, rows, columns, amounts = _nonzero(consumption)

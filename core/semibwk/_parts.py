@@ -1,8 +1,9 @@
 """The plugins that one agent uses: it builds and checks them, names them in errors, and saves their states."""
 
 import contextlib
+import copy
 from collections.abc import Iterator
-from typing import Literal
+from typing import Any, Literal
 
 from semibwk import _registry
 from semibwk._abilities import HasState, HasSupports, offers
@@ -42,6 +43,26 @@ class Parts:
                 raise SemiBwKError(f"{self.name(kind)} does not support {self.name('polytope')}: use the default")
         if getattr(self.learner, _TAKEN, False):
             raise SemiBwKError(f"{self.name('learner')} already serves an agent: build a new one for each agent")
+        self._unused: dict[Kind, object] = {}
+        """A copy of each part that no name describes, as it was given. Twins start from these."""
+        for kind in _CONTRACTS:
+            if _registry.recipe(self._by_kind[kind])["options"] is None:
+                with contextlib.suppress(Exception):  # That matters only once a twin is wanted.
+                    self._unused[kind] = self._copy_of(self._by_kind[kind])
+
+    def _copy_of(self, part: object) -> object:
+        return copy.deepcopy(part, {id(self.polytope): self.polytope})
+
+    def for_twin(self) -> dict[str, Any]:
+        """The parts that `Agent.load` must be given, newly built."""
+        parts: dict[str, Any] = {}
+        for kind, part in self._by_kind.items():
+            if _registry.recipe(part)["options"] is not None:
+                continue
+            if kind != "polytope" and kind not in self._unused:
+                raise StateError(f"{self.name(kind)} cannot be copied: use Agent.load(agent.to_bytes(), {kind}=...)")
+            parts[kind] = part if kind == "polytope" else self._copy_of(self._unused[kind])
+        return parts
 
     def require_limits(self) -> None:
         """Refuse parts that have not said that they can serve a problem with limits."""

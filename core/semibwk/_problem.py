@@ -107,6 +107,9 @@ class Problem:
             name: self._least_use(name, amount) for name, amount in self._by_resource(min_use, "min_use").items()
         }
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return rebuild_problem, (self.polytope, describe_problem(self))
+
     def __repr__(self) -> str:
         return f"<Problem: {len(self.atoms)} atoms, {len(self.resources)} resources, {self.horizon} rounds>"
 

@@ -7,13 +7,14 @@ import numpy as np
 
 from semibwk import _checks
 from semibwk._agent import Agent
-from semibwk._errors import FeedbackError, SemiBwKError, unknown
+from semibwk._errors import FeedbackError, SemiBwKError, unknown, warn
 from semibwk._interfaces import Floats, Ints
 from semibwk._ladders import Ladders
 from semibwk._problem import Problem
 from semibwk.adtech._grid import ByName, Grid, Prices
 from semibwk.adtech._history import read_history
 from semibwk.adtech._losses import outcomes_of_higher_bids
+from semibwk.adtech._prices import ABOVE_THE_BID, PRICE_SLACK
 from semibwk.adtech._totals import read_totals
 from semibwk.adtech._trader import Trader, one_price_each
 from semibwk.adtech._wins import COST, COUNT, REWARD, VALUE, Win, outcomes_by_bid, read_wins
@@ -129,7 +130,8 @@ class Bidder(Trader):
 
         Args:
             id: The offer's id.
-            wins: Each as `(keyword, price, reward)`, and with its value too where bids are multiples.
+            wins: Each as `(keyword, price, reward)`, and with its value too where bids are multiples. A price above
+                its bid is booked, with a warning.
             losses: All lost auctions, in the same form: the price that would have won, and the reward that it would
                 have earned (0 if not `ripe`). They show what higher bids would have done.
             rounds: How many rounds' worth of auctions the offer was used for, as for `Agent.observe`.
@@ -144,6 +146,7 @@ class Bidder(Trader):
         won = read_wins(wins, grid.index, multiples=self._multiples)
         columns = grid.columns(won.keywords, played, id)
         atoms, table = outcomes_by_bid(played, self._lowest, grid.prices, columns, won.prices, won.rewards, won.values)
+        overpaid = won.prices > PRICE_SLACK * grid.prices[played[columns]] * won.values
         if losses is not None:
             lost = read_wins(losses, grid.index, multiples=self._multiples)
             columns = grid.columns(lost.keywords, played, id)
@@ -152,6 +155,8 @@ class Bidder(Trader):
             )
             atoms, table = np.append(atoms, higher), np.hstack([table, its_table])
         self._report(id, len(played), atoms, table, rounds, ripe)
+        if overpaid.any():
+            self._warn_of_price()
 
     def observe_totals(self, id: int, totals: Mapping[str, tuple[float, ...]] | None = None) -> None:
         """Report an offer's outcome from a platform's report, which has no single prices. Use this or `observe`.
@@ -170,6 +175,8 @@ class Bidder(Trader):
         table = np.zeros((len(given), len(played)))
         table[:, self._grid.columns(keywords, played, id)] = given
         self._report(id, len(played), played, table)
+        if (table[COST] > PRICE_SLACK * self._grid.prices[played] * table[VALUE if self._multiples else COUNT]).any():
+            self._warn_of_price()
 
     def add_reward(self, id: int, keyword: str, reward: float) -> None:
         """Report a reward that came after its offer was observed, such as a sale. Each call adds to the earlier ones.
@@ -236,6 +243,9 @@ class Bidder(Trader):
                 weights=None if weights is None else named(weights),
                 rounds=rounds * past.share,
             )
+
+    def _warn_of_price(self) -> None:
+        warn(ABOVE_THE_BID, depth=2)
 
     def _rewards(self, table: Floats) -> Floats:
         rewards: Floats = table[REWARD] - table[COST] if self._profit else table[REWARD]

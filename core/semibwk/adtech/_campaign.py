@@ -239,7 +239,7 @@ class Campaign(Service):
         listed = arguments.keywords(keywords)
         if values is None and self._terms.reward_is_value:
             raise SemiBwKError(_NEEDS_A_VALUE)
-        checked = None if values is None else arguments.amounts(values, len(listed), "value", SemiBwKError)
+        checked = None if values is None else arguments.amounts(values, keywords, len(listed), "value", SemiBwKError)
         return Bids(*self._worker.quote_many(listed, checked))
 
     def won(self, id: Id, price: float) -> None:
@@ -261,7 +261,7 @@ class Campaign(Service):
             FeedbackError: As for `won`, or the lengths differ. None of them was booked.
         """
         listed = arguments.ids(ids)
-        self._tell(["won", listed, arguments.amounts(prices, len(listed), "price", FeedbackError).tolist()])
+        self._tell(["won", listed, arguments.amounts(prices, ids, len(listed), "price", FeedbackError).tolist()])
 
     def lost(self, id: Id, price: float | None = None) -> None:
         """Report a loss, which frees its reservation before the timeout. It does not undo a win.
@@ -286,7 +286,7 @@ class Campaign(Service):
         if prices is None:
             self._tell(["lost", listed, [math.nan] * len(listed)])
         else:
-            self._tell(["lost", listed, arguments.amounts(prices, len(listed), "price", FeedbackError).tolist()])
+            self._tell(["lost", listed, arguments.amounts(prices, ids, len(listed), "price", FeedbackError).tolist()])
 
     def clicked(self, id: Id) -> None:
         """Report a click on the bid `id`. When paying by click, this books its price, once.

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from semibwk import _checks
+from semibwk import _checks, _labels
 from semibwk._decision import Decision
 from semibwk._errors import FeedbackError, SemiBwKError
 from semibwk._interfaces import Floats, Ints
@@ -18,6 +18,7 @@ ByName = float | Mapping[str, float]
 
 def _for_each(index: _checks.Index, given: Any, what: str) -> dict[str, Any]:
     """Read an argument that is either the same for all names, or a dict with every name."""
+    given = _labels.by_name(given, index.positions, what)
     if not isinstance(given, Mapping):
         return dict.fromkeys(index.positions, list(given) if hasattr(given, "__next__") else given)
     try:
@@ -70,8 +71,9 @@ class Grid:
             raise SemiBwKError(f"give at least one {noun}, and each only once")
         ladders = {}
         for name, given in _for_each(_checks.Index(noun, listed), prices, what).items():
+            _labels.refuse_table(given, what)
             if isinstance(given, str) or not isinstance(given, Iterable):
-                raise SemiBwKError(f"{what} must be a list of prices, not {given!r}")
+                raise SemiBwKError(f"the {what} of {name!r} must be a list of prices to choose from, not {given!r}")
             rising = sorted({_checks.amount(price, f"each of the {what}") for price in given})
             if not rising:
                 raise SemiBwKError(f"{noun} {name!r} has no {what}: give at least one")

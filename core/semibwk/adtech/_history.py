@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from semibwk import _checks
+from semibwk import _checks, _labels
 from semibwk._errors import FeedbackError
 from semibwk._interfaces import Floats, Ints
 from semibwk.adtech._grid import Grid
@@ -74,7 +74,10 @@ def _columns(results: Any, forms: str) -> Columns | None:
         return None
     if not all(isinstance(column, Iterable) and not isinstance(column, str) for _, column in results.items()):
         raise FeedbackError(f"the results need {forms}")
-    return {str(name).strip().lower(): tuple(column) for name, column in results.items()}
+    given = {str(name).strip().lower(): column for name, column in results.items()}
+    for column in given.values():
+        _labels.require_same_rows(given.get("keyword", column), column, "the columns of the results", FeedbackError)
+    return {name: tuple(column) for name, column in given.items()}
 
 
 def _from_wins(wins: Wins, grid: Grid, second_price: bool) -> list[Past]:

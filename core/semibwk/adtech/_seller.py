@@ -3,11 +3,13 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from semibwk import _checks
-from semibwk._errors import FeedbackError, SemiBwKError, unknown
+from semibwk import _checks, _labels
+from semibwk._agent import Agent
+from semibwk._errors import FeedbackError, SemiBwKError, unknown, warn
 from semibwk._ladders import Ladders
 from semibwk._problem import Problem
 from semibwk.adtech._grid import ByName, Grid, Prices
+from semibwk.adtech._prices import ABOVE_THE_HIGHEST, PRICE_SLACK
 from semibwk.adtech._trader import Trader, one_price_each
 
 
@@ -80,6 +82,12 @@ class Seller(Trader):
         )
         self._start(problem, {"products": dict(channels)}, options)
 
+    def _wrap(self, agent: Agent) -> None:
+        super()._wrap(agent)
+        problem = agent.problem
+        prices = problem.max_reward / problem.max_trials.clip(min=1e-200)
+        self._max_prices = dict(zip(problem.atoms, prices.tolist(), strict=True))
+
     def observe(
         self, id: int, sales: Mapping[str, tuple[float, float]] | None = None, *, rounds: float | None = None
     ) -> None:
@@ -103,6 +111,7 @@ class Seller(Trader):
             if channel not in atom_of:
                 self._grid.index.find(channel, FeedbackError)
                 raise self._grid.absent(channel, id)
+            _labels.require_fields(sale, ("units", "revenue"), "sales")
             try:
                 sold, revenue = sale
             except (TypeError, ValueError):
@@ -112,6 +121,11 @@ class Seller(Trader):
             revenues[atom] = _checks.amount(revenue, "the revenue", signed=True, error=FeedbackError)
             used.setdefault(self._settings["products"][channel], {})[atom] = units[atom]
         self.agent.observe(id, revenues, used, trials=units, rounds=rounds)
+        if any(revenues[atom] > PRICE_SLACK * units[atom] * self._max_prices[atom] for atom in units):
+            self._warn_of_price()
+
+    def _warn_of_price(self) -> None:
+        warn(ABOVE_THE_HIGHEST, depth=2)
 
     def new_period(
         self,

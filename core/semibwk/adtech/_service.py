@@ -1,15 +1,16 @@
 """The calls that a campaign and a publisher share."""
 
+import copy
 import os
 import time
 from collections.abc import Iterable
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from semibwk import _checks, _statefile
 from semibwk._errors import StateError, warn
-from semibwk._interfaces import Floats
+from semibwk._interfaces import Floats, State
 from semibwk.adtech._live.books import Standing
 from semibwk.adtech._live.engine import Engine
 from semibwk.adtech._live.explanation import Overview, overview
@@ -132,6 +133,22 @@ class Service:
         With a store, what was borrowed is given back. Without one, nothing is saved.
         """
         self._worker.close()
+
+    def __getstate__(self) -> State:
+        """`copy`, `deepcopy` and `pickle` give a twin with books of its own, as `save` and `load` do."""
+        return {"saved": self._worker.for_twin(), "added": vars(self) | {"_worker": None}}
+
+    def __setstate__(self, state: State) -> None:
+        vars(self).update(state["added"] | vars(self.load(**state["saved"])))
+
+    def __deepcopy__(self, copied: dict[int, Any]) -> Self:
+        """The twin reads the same clock, since a copy of a simulated one would stand still."""
+        state = self.__getstate__()
+        clock = state["saved"]["clock"]
+        copied.setdefault(id(clock), clock)
+        twin: Self = type(self).__new__(type(self))
+        twin.__setstate__(copy.deepcopy(state, copied))
+        return twin
 
     def __enter__(self) -> Self:
         return self

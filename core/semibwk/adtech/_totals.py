@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from semibwk import _checks
+from semibwk import _checks, _labels
 from semibwk._errors import FeedbackError
 from semibwk._interfaces import Floats, Ints
 from semibwk.adtech._wins import amounts
@@ -15,6 +15,7 @@ def read_totals(totals: object, keywords: _checks.Index, *, multiples: bool) -> 
     fields = ("wins", "cost", "reward", "value")[: 4 if multiples else 3]
     rows = []
     for name, row in given.items():
+        _labels.require_fields(row, fields, "totals")
         try:
             rows.append(() if isinstance(row, str | dict) else tuple(row))
         except TypeError:

@@ -1,5 +1,6 @@
 """What a bidder and a seller share: an agent that picks at most one price for each name."""
 
+import copy
 import inspect
 import os
 from collections.abc import Iterable
@@ -45,6 +46,16 @@ class Trader:
         self.agent = agent
         self._grid = Grid(self._noun, agent.problem.ladders.prices)
         self._settings: State = agent.metadata[_KEY]
+
+    def __copy__(self) -> Self:
+        """A copy has books of its own."""
+        twin: Self = type(self).__new__(type(self))
+        twin.__setstate__(vars(self) | {"agent": copy.copy(self.agent)})
+        return twin
+
+    def __setstate__(self, state: State) -> None:
+        vars(self).update(state)
+        self._wrap(self.agent)
 
     @property
     def done(self) -> bool:

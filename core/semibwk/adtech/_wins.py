@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from semibwk import _checks
+from semibwk import _checks, _labels
 from semibwk._errors import FeedbackError
 from semibwk._interfaces import Floats, Ints
 from semibwk._kernel import kernel
@@ -40,6 +40,8 @@ class Wins(NamedTuple):
 
 
 def read_wins(wins: Iterable[Any], keywords: _checks.Index, *, multiples: bool) -> Wins:
+    if hasattr(wins, "iloc"):
+        raise FeedbackError('wins must be a list of rows, such as frame[["keyword", "price", "reward"]].to_numpy()')
     try:
         names, prices, rewards, values = _columns(list(wins))
     except TypeError as error:
@@ -60,6 +62,8 @@ def read_wins(wins: Iterable[Any], keywords: _checks.Index, *, multiples: bool) 
 
 def _columns(rows: list[Any]) -> list[tuple[Any, ...]]:
     """The four fields of `Win`, each for all rows."""
+    if rows and type(rows[0]) is not tuple:
+        _labels.require_fields(rows[0], Win._fields, "a win")
     try:
         columns = list(zip(*rows, strict=True))
     except ValueError:

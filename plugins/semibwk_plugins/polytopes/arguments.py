@@ -11,6 +11,8 @@ from semibwk import SemiBwKError
 
 def items(given: object, what: str) -> list[Any]:
     """A list of hashable things. Sets are sorted, since their own order changes from process to process."""
+    if hasattr(given, "columns"):  # Going through a DataFrame gives the names of its columns.
+        raise SemiBwKError(f"{what} must be a list, not a DataFrame: give one of its columns")
     if isinstance(given, str | bytes) or not isinstance(given, Iterable):
         raise SemiBwKError(f"{what} must be a list, not {given!r}")
     listed = sorted(given, key=repr) if isinstance(given, set | frozenset) else list(given)

@@ -6,7 +6,7 @@ from typing import cast
 
 import numpy as np
 
-from semibwk import _checks
+from semibwk import _checks, _labels
 from semibwk._calendar import read_traffic
 from semibwk._errors import FeedbackError, SemiBwKError
 from semibwk._interfaces import Floats
@@ -21,6 +21,7 @@ def weights_by_round(traffic: Iterable[float] | None) -> Floats:
     """Lay a user's weights, for any number of equal parts of the period, over the rounds."""
     if traffic is None:
         return np.ones(ROUNDS)
+    _labels.require_rising(traffic, "traffic")
     listed = list(traffic) if isinstance(traffic, Iterable) and not isinstance(traffic, str | Mapping) else None
     weights = read_traffic(traffic if listed is None else listed, len(listed or ()))
     edges = np.linspace(0, 1, len(weights) + 1)
@@ -62,8 +63,9 @@ def keywords(given: object) -> list[str]:
     return cast(list[str], listed)
 
 
-def amounts(given: object, count: int, what: str, error: type[SemiBwKError]) -> Floats:
-    """So many numbers that are finite, and 0 or more."""
+def amounts(given: object, keys: object, count: int, what: str, error: type[SemiBwKError]) -> Floats:
+    """So many numbers that are finite, and 0 or more. `keys` are the keywords or ids that they go with, as given."""
+    _labels.require_same_rows(keys, given, f"the requests and their {what}s", error)
     if isinstance(given, np.ndarray) and given.ndim == 1 and given.dtype.kind in "fiu":
         values = np.asarray(given, dtype=float)
         if not (values.min(initial=0.0) >= 0 and values.max(initial=0.0) < _checks.LARGEST):

@@ -18,19 +18,12 @@ from semibwk.adtech._live.roster import PAUSED_SLOT, SLOTS, Roster
 from semibwk.adtech._live.series import EarlyWin, Register, Series
 from semibwk.adtech._live.terms import Terms
 from semibwk.adtech._live.values import OUTLIER
+from semibwk.adtech._prices import ABOVE_THE_BID, ABOVE_THE_HIGHEST, PRICE_SLACK
 
 _ENOUGH_NOTICES = 10
 _LAG_FADE = 0.999
 """With each notice the longest lag so far shrinks by this factor, so that one straggler is forgotten."""
 
-_ABOVE_THE_BID = (
-    "a win's price is above its bid: it is booked in full, and may overdraw the budget. Exchanges often give a price "
-    "per thousand impressions (CPM): if yours does, divide it by 1000"
-)
-_ABOVE_THE_HIGHEST = (
-    "a sale's price is above max_price: it counts in full, but no floor is ever that high. Exchanges often give a "
-    "price per thousand impressions (CPM): if yours does, divide it by 1000. If not, raise max_price"
-)
 _TOO_OLD = "a notice came for a request too old to tell whether it is a repeat: it is booked as a new one"
 _PRICE_FORGOTTEN = "a click came for a win too old for its price to be known: it is booked at the keyword's mean price"
 
@@ -118,7 +111,7 @@ class Notices:
         tally.rewards[slot] += reward
         if self._terms.sells:
             self._spend(request, 1.0)
-            return _ABOVE_THE_HIGHEST if price > self._terms.highest_price else warning
+            return ABOVE_THE_HIGHEST if price > self._terms.highest_price else warning
 
         if clicks is None:
             self._spend(request, price)
@@ -128,8 +121,7 @@ class Notices:
         else:
             series.prices.add(serial, price)
             self._books.clicks.won(price, clicks.rates[slot], in_period=self._in_period(request))
-        # An exchange may round the price that it reports.
-        return _ABOVE_THE_BID if price > amount * (1 + 1e-4) else warning
+        return ABOVE_THE_BID if price > amount * PRICE_SLACK else warning
 
     def correct_early_wins(self, series: Series, typical_value: float | None) -> None:
         """Give their values and their keywords to the wins whose requests have now been reported."""

@@ -38,6 +38,10 @@ class LearnerSupply:
         self.recipe = recipe
         self._factory = functools.partial(from_recipe, recipe)
 
+    def for_twin(self) -> Callable[[], Learner] | None:
+        """What `load` must be given as its learner."""
+        return self._factory if self.recipe is None else None
+
     def new(self) -> Learner:
         """The user's own object serves first, and copies of it, as it was when given, after that."""
         first, self._first = self._first, None

@@ -75,6 +75,10 @@ class Strategist:
         self._offered, self._used = np.zeros(len(terms.resources)), np.zeros(len(terms.resources))
         """Of each resource lately: what was put in flight, and how much of that was won."""
 
+    @property
+    def learners(self) -> LearnerSupply:
+        return self._parts.learners
+
     def plan(self, briefing: Briefing) -> Plan:
         self._demand.learn(briefing.when, float(briefing.news.tally.requests.sum()))
         self._groups.learn(briefing)

@@ -27,9 +27,15 @@ _TOO_FEW = 0.02
 class CampaignBidder(Bidder):
     _class_name = "Campaign"
 
+    def _warn_of_price(self) -> None:
+        """The desk has done so, and it knows the bid that was really made."""
+
 
 class PublisherSeller(Seller):
     _class_name = "Publisher"
+
+    def _warn_of_price(self) -> None:
+        """The desk has done so."""
 
 
 AnyTrader = CampaignBidder | PublisherSeller

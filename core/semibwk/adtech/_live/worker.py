@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from semibwk import _checks
 from semibwk._errors import SemiBwKError, SemiBwKWarning, warn
-from semibwk._interfaces import Floats, Ints
+from semibwk._interfaces import Floats, Ints, State
 from semibwk.adtech._live.desk import Desk
 from semibwk.adtech._live.engine import Engine
 from semibwk.adtech._live.messages import Briefing, Notice, Plan
@@ -83,6 +83,10 @@ class Worker:
             with self._lock:
                 desk = self._engine.copy_desk()
             return self._engine.to_bytes(desk)
+
+    def for_twin(self) -> State:
+        """The arguments of `load` for a copy with books of its own."""
+        return {"path": self.to_bytes(), "clock": self._clock, "learner": self._engine.strategist.learners.for_twin()}
 
     def close(self) -> None:
         with self._planning, self._lock:

@@ -8,7 +8,7 @@ import weakref
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
-from semibwk._errors import FeedbackError, SemiBwKError, SemiBwKWarning, StoreError, warn
+from semibwk._errors import FeedbackError, SemiBwKError, SemiBwKWarning, StateError, StoreError, warn
 from semibwk._interfaces import State
 from semibwk.adtech._live.desk import Desk
 from semibwk.adtech._live.engine import Engine
@@ -103,6 +103,12 @@ class SharedWorker(Worker):
         engine.strategist.take_over(engine.desk.plan.offer)
         engine.desk.adopt(engine.desk.register.open())
         return engine.to_bytes(engine.copy_desk())
+
+    def for_twin(self) -> State:
+        raise StateError(
+            "a copy would spend the budget again, outside the store: build one in each worker with the same store=, "
+            "or use load(to_bytes()) for a copy that you only experiment with"
+        )
 
     def close(self) -> None:
         if self._forked or self._closed:
