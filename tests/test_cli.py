@@ -115,3 +115,8 @@ main([*sys.argv[1:], "--rounds", "80", "--runs", "1", "--jobs", "1"])
             [sys.executable, "-W", "error::RuntimeWarning", "-c", program, *arguments], capture_output=True, text=True
         )
         assert (result.returncode, result.stderr) == (0, "") and "paced-ucb" in result.stdout
+
+
+@pytest.mark.parametrize("command", ["run", "status", "new-plugin"])
+def test_a_missing_argument_is_named(sim, command):
+    assert "Missing argument" in sim(command, code=2).err

@@ -14,11 +14,17 @@ PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").g
 BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
 
 
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_examples_of_a_page_run_and_its_links_lead_somewhere(page, sim, tmp_path, monkeypatch):
     text, namespace = page.read_text(encoding="utf-8"), {}
-    for link in re.findall(r"\]\((?!https://)([^)#]+)[^)]*\)", text):
-        assert (page.parent / link).exists(), link
+    for file, heading in re.findall(r"\]\((?!https://)([^)#]*)#?([^)]*)\)", text):
+        target = page.parent / file if file else page
+        assert target.exists() and (not heading or heading in anchors(target)), (file, heading)
     monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "examples", "examples")
     if page.name == "logs.md":
@@ -31,7 +37,7 @@ def test_the_examples_of_a_page_run_and_its_links_lead_somewhere(page, sim, tmp_
         elif language == "python":
             exec(code, namespace)
         elif language == "sh":
-            for command in re.findall(r"semibwk-sim (?!paper)(.*)", code):
+            for command in re.findall(r"semibwk-sim (?!paper|compile)(.*)", code):
                 simulates = command.split()[0] not in ("plugins", "new-plugin", "status")
                 quick = "--rounds 120 --runs 1 --jobs 1" if simulates else ""
                 if command.startswith("campaign"):
