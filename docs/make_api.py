@@ -17,7 +17,7 @@ PAGE = Path(__file__).with_name("api.md")
 MODULES = (semibwk.adtech, semibwk, semibwk.abilities, semibwk.testing, semibwk_sim)
 _OPENING = """# API reference
 
-These are all the public names, with the text that `help()` shows. [Embedding](embedding.md) shows them in use.
+These are all the public names, with the text that `help()` shows. The [README](../README.md) leads to examples.
 `docs/make_api.py` writes this page from the docstrings."""
 _SECTION = re.compile(r"(Args|Attributes|Returns|Raises|Example):\n(.*)", re.DOTALL)
 

@@ -56,7 +56,7 @@ def run(
         trace: Adds each round's decisions to `out`.
         progress: Shows a progress bar, if standard error is a terminal.
         **options: `rounds`, `runs`, `seed`, `delay`, `on_empty`, `solver`, `rounding`, and the scenario's own, all as
-            the flags of the same name. They go before what a scenario file says. With one, `encoding` is that file's.
+            the flags of the same name. They outrank what a scenario file says. With one, `encoding` is that file's.
 
     Returns:
         The results. Print them to read them.

@@ -1,6 +1,7 @@
 """Does a learner play feasible actions, repeat them from a seed or a saved state, and get past a paused atom?"""
 
 import tempfile
+import warnings
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
@@ -76,7 +77,9 @@ def _gets_past(paused: str, agent: Agent, outcomes: Floats) -> bool:
 def _play(agent: Agent, outcomes: Floats, rounds: int) -> list[tuple[str, ...]]:
     played = []
     for _ in range(rounds):
-        played.append(agent.decide().atoms)
+        with warnings.catch_warnings():  # The budgets here are small on purpose, which is not the learner's fault.
+            warnings.filterwarnings("ignore", "guard=True keeps")
+            played.append(agent.decide().atoms)
         for decision in agent.outstanding[:-1]:
             outcome = outcomes[decision.id][:, decision.indices]
             agent.observe_array(decision.id, outcome[0], outcome[1:])
