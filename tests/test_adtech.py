@@ -256,3 +256,16 @@ def test_a_sale_above_the_highest_price_gives_a_warning():
     seller = Seller({"web": "ad"}, [0.001], {"ad": 50_000}, 10, max_price=0.004, auctions_per_round=1000, seed=0)
     with pytest.warns(SemiBwKWarning, match="above max_price.*CPM"):
         seller.observe(seller.decide().id, {"web": (1, 1.5)})
+
+
+def test_a_likely_guard_says_when_late_feedback_starves_it():
+    rng = np.random.default_rng(0)
+    bidder = Bidder(["a", "b", "c"], [0.5, 1, 2], 300, 24, auctions_per_round=50, guard="likely", seed=0)
+    with pytest.warns(SemiBwKWarning, match='guard="likely" keeps much'):
+        for hour in range(24 * 6):
+            bidder.decide()
+            for offer in bidder.outstanding[:-24]:
+                wins = {keyword: min(rng.poisson(20 * bid * rng.exponential()), 50) for keyword, bid in offer.items()}
+                bidder.observe_totals(offer.id, {name: (n, 0.7 * n * offer[name], n / 9) for name, n in wins.items()})
+            if hour % 24 == 23:
+                bidder.new_period()

@@ -61,6 +61,13 @@ def test_a_constant_from_another_file_is_never_stale(fresh):
     assert fresh(row=1, offset=3).pick(VALUES) == 23
 
 
+def test_nor_is_the_member_of_an_enum(fresh, tmp_path):
+    loop = "@kernel\ndef level():\n    return constants.Level.HIGH.value\n"
+    (tmp_path / "loops.py").write_text(LOOPS.format(name="loops") + loop)
+    for value in (1, 22):
+        assert fresh(offset=f"0\nimport enum\nclass Level(enum.IntEnum):\n    HIGH = {value}").level() == value
+
+
 def test_an_upgrade_of_any_file_of_a_package_is_noticed(tmp_path):
     (tmp_path / "pack").mkdir()
     (tmp_path / "pack" / "__init__.py").write_text(LOOPS.format(name="pack.its"))

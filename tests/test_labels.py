@@ -60,6 +60,7 @@ def test_feedback_in_another_order_is_refused():
     past = {"keyword": NAMES, "price": BY_NAME, "reward": [0, 1]}
     for report in (
         lambda: buyer.observe(offer.id, wins),
+        lambda: buyer.observe(offer.id, wins.to_records(index=False)),
         lambda: buyer.observe(offer.id, wins.itertuples(index=False)),
         lambda: buyer.observe(offer.id, [row for _, row in wins.iterrows()]),
         lambda: buyer.observe_totals(offer.id, {"mug": totals}),

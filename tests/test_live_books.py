@@ -504,3 +504,11 @@ def test_wins_that_may_still_be_clicked_show_as_reserved_under_a_total_budget(cl
     clock.now += 90 * DAY
     assert campaign.bid("k").price == 0 and campaign.reserved > 45
     assert "may still be clicked" in campaign.explain().underspending
+
+
+def test_a_refund_may_have_the_name_of_its_order():
+    campaign = Campaign(100, 1000, 1.0, seed=0)
+    bid = campaign.bid("mug")
+    for amount in (40, -15, 40, -15):
+        campaign.reward(bid.id, amount, event="order-17")
+    assert campaign.explain().keywords["mug"].reward == 25

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import semibwk
+import semibwk_sim
 from semibwk.testing import check_polytope, check_rounding
 from semibwk_sim.experiments.plugin_files import PluginFiles
 
@@ -29,6 +30,7 @@ def semibwk_scenarios(): return {"broken": market}
 """
 GREEDY = """import numpy as np
 import semibwk
+import semibwk_sim
 
 class Greedy:
     description, totals = "Each click costs 4, whatever is left.", {}
@@ -51,6 +53,7 @@ def semibwk_scenarios(): return {"greedy": Greedy}
 NEIGHBOURLY = """from pathlib import Path
 import numpy as np
 import semibwk
+import semibwk_sim
 import my_helper
 
 class Told:
@@ -172,3 +175,27 @@ def test_a_market_that_overdraws_is_named(sim, tmp_path, taking):
     (tmp_path / "greedy.py").write_text(GREEDY.replace("TAKE", taking))
     complaint = sim("greedy --learner omm --jobs 1 --plugin", tmp_path / "greedy.py", code=2).err
     assert "scenario 'greedy' overdrew 'money'" in complaint
+
+
+@pytest.mark.parametrize(
+    ("answer", "message"),
+    [
+        (lambda setting, costs, pace: setting.solve(np.full(costs.shape[1], np.nan), costs, pace).x, "NaN"),
+        (lambda setting, costs, pace: np.full(costs.shape[1], np.nan), "NaN"),
+        (lambda setting, costs, pace: setting.solve(np.ones(costs.shape[1]), costs, pace), r"solve\(...\).x"),
+    ],
+)
+def test_a_learners_bad_answer_ends_the_simulation_with_its_name(answer, message):
+    class Faulty:
+        def start(self, setting):
+            self.setting = setting
+
+        def plan(self, situation):
+            return answer(self.setting, self.setting.max_consumption.toarray(), situation.pace)
+
+        def update(self, feedback):
+            pass
+
+    with pytest.raises(semibwk.PluginError, match=f"Faulty.*{message}") as raised:
+        semibwk_sim.run("assortment", Faulty, rounds=5, jobs=1)
+    assert raised.value.__cause__ is not raised.value

@@ -138,3 +138,10 @@ def test_workers_count_the_same_past_once(tmp_path):
 def test_a_campaign_refuses_results_that_it_cannot_read(past):
     with pytest.raises(FeedbackError, match="impressions"):
         Campaign(100, DAY, 1.0).warm_start(past)
+
+
+def test_bids_are_whole_cents_and_an_average_is_called_so(tmp_path):
+    rng = np.random.default_rng(4)
+    results = suggest(Truth.draw(rng, keywords=8).report(rng, days=3, bid_changes=0.2), tmp_path)
+    bids = results.suggested_bids.suggested_bid
+    assert bids.equals(bids.round(2)) and "average bid" in str(results) and "bid now" not in str(results)

@@ -7,6 +7,7 @@ import openpyxl
 import pytest
 import xlwt
 
+import semibwk
 import semibwk_sim
 from semibwk import SemiBwKError
 
@@ -135,3 +136,40 @@ def test_refusals_name_the_cause(path, text, options, message):
     path.write_text(text)
     with pytest.raises(SemiBwKError, match=message):
         semibwk_sim.read_report(path, **options)
+
+
+def test_match_types_with_bids_of_their_own_stay_apart(path):
+    rows = ["mug,Exact,8,100,20,120", "mug,Broad,2,200,60,90", "pot,Exact,1,10,2,1", "pot,Broad,1,10,3,1"]
+    path.write_text("\n".join(["Keyword,Bid match type,Max. CPC,Impr.,Clicks,Cost", *rows]))
+    assert {name: row[1] for name, row in sums(path).items()} == {"mug (Exact)": 20, "mug (Broad)": 60, "pot": 5}
+
+
+def test_a_bulk_sheet_counts_its_money_once(path):
+    rows = ["Campaign,,900,30,60", "Ad Group,,900,30,60", "Keyword,mug,500,10,40", "Keyword,pot,400,20,20"]
+    path.write_text("\n".join(["Entity,Keyword Text,Impressions,Clicks,Spend", *rows]))
+    assert sums(path) == {"mug": [500, 10, 40, 0], "pot": [400, 20, 20, 0]}
+
+
+def test_the_names_of_googles_api(path):
+    header = "ad_group_criterion.keyword.text,ad_group_criterion.cpc_bid_micros,metrics.clicks,metrics.cost_micros"
+    path.write_text(f"{header}\nmug,1500000,800,960000000\n")
+    assert semibwk_sim.read_report(path)[["keyword", "bid", "cost"]].values.tolist() == [["mug", 1.5, 960]]
+
+
+def test_a_stray_value_does_not_become_the_objective(path):
+    path.write_text("Keyword,Clicks,Cost,Conversions,Conv. value\nmug,900,450,150,0\npot,900,2000,26,1\n")
+    assert semibwk_sim.read_report(path).reward.tolist() == [150, 26]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Keyword status,Keyword,Clicks,Cost\nRemoved,mug,4,2\nEnabled,pot,4,2\n", "paused or removed"),
+        ("Ad set name,Bid,Link clicks,Amount spent (USD)\nmug,12,4,2\n", "'Bid' is ignored"),
+        ("Thing,Clicks,Cost\nmug,4,2\npot,5,3\n", "--column keyword="),
+    ],
+)
+def test_what_could_mislead_gives_a_warning(path, text, message):
+    path.write_text(text)
+    with pytest.warns(semibwk.SemiBwKWarning, match=message):
+        semibwk_sim.read_report(path)

@@ -84,7 +84,7 @@ def mapping(value: object, what: str, *, error: type[SemiBwKError] = SemiBwKErro
     if value is None:
         return {}
     if not isinstance(value, (dict, Mapping)):
-        hint = ": use its to_dict()" if hasattr(value, "to_dict") else ""
+        hint = ": use its to_dict()" if hasattr(value, "to_dict") and getattr(value, "ndim", 1) == 1 else ""
         raise error(f"{what} must be a dict keyed by name, not {type(value).__name__}{hint}")
     return value
 

@@ -22,6 +22,7 @@ _STARVED = 0.05
 """The share of a budget that must be out of reach before the guard is said to starve the agent."""
 _MOST_OF_IT = 2 / 3
 """A learner avoids what cannot be afforded, so a set that takes this much of what is free was held back too."""
+_SEVERAL_TIMES = 3.0
 _REMEDY = (
     'Use guard="likely", which may go up to 2% over, or guard=False if something else enforces the budget. '
     "Shorter rounds, tighter maxima and earlier feedback help too"
@@ -171,15 +172,33 @@ class Guard:
 
     def may_starve(self) -> bool:
         """A quick test of whether `starvation` is worth a look: some budget may not cover every play at once."""
+        if self.mode == "likely":
+            return not self._warned and self._share < 1
         return self.mode is True and not self._warned and not self._ledger.has_free(self._all_worst)
 
     def starvation(self, drawn: Ints, uncommitted: Floats) -> str | None:
         """Word a warning if worst cases keep a large part of a budget from being spent on unplayed rounds."""
+        if self.mode == "likely":
+            return self._starvation_by_margin(drawn)
         ledger = self._ledger
         wanted = self._amounts(drawn, self._layout.worst).by_resource(len(ledger.left))
         needed = np.maximum(wanted / _MOST_OF_IT, self._least_worst)
         starved = (ledger.left - ledger.held < needed) & (uncommitted > _STARVED * ledger.budgets)
         return self._warning(starved)
+
+    def _starvation_by_margin(self, drawn: Ints) -> str | None:
+        """Long after the first feedback, a round still needs to hold several times its share of a whole budget."""
+        wanted = self._amounts(drawn, self._limits).by_resource(len(self._ledger.left))
+        is_settled = self._margin.heard > 2 * self._layout.problem.horizon
+        starved = is_settled & (wanted > _SEVERAL_TIMES * self._share * self._ledger.budgets)
+        if not starved.any():
+            return None
+        self._warned = True
+        return (
+            f'guard="likely" keeps much of the budget of {self._layout.problem.resources[starved.argmax()]!r} from '
+            "being spent, because feedback is late and costs are hard to foresee. Report sooner, or use guard=False "
+            "and have something else enforce the budget"
+        )
 
     def stranding(self) -> str | None:
         """Word a warning if nothing more can be played, although a large part of a budget is left."""

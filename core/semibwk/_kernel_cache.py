@@ -8,6 +8,7 @@ compiled from, so a stale file and a damaged one are both passed over unread.
 """
 
 import contextlib
+import enum
 import functools
 import hashlib
 import os
@@ -21,7 +22,7 @@ from typing import Any
 import numpy as np
 
 _CHECKSUM_BYTES = 32
-_CONSTANTS = (int, float, complex, str, bytes, tuple, np.generic)
+_CONSTANTS = (int, float, complex, str, bytes, enum.Enum, np.generic, np.dtype)
 
 
 class KernelCache:
@@ -108,24 +109,43 @@ def _digest_of_package(name: str) -> bytes:
     return digest.digest()
 
 
-def _frozen_into(code: types.CodeType, namespace: dict[str, Any], seen: set[types.CodeType]) -> Iterator[bytes]:
+def _frozen_into(code: types.CodeType, namespace: dict[str, Any], seen: set[object]) -> Iterator[bytes]:
     """What numba builds into machine code: the bytecode, the constants that it names, and the kernels that it calls."""
     if code in seen:
         return
     seen.add(code)
     yield code.co_code
-    named = [namespace.get(name) for name in code.co_names]
-    modules = [value for value in named if isinstance(value, types.ModuleType) and value is not np]
-    attributes = [vars(module).get(name) for module in modules for name in code.co_names]
-    for value in (*code.co_consts, *named, *attributes):
+    for value in (*code.co_consts, *_named(code.co_names, namespace, modules=set())):
         if isinstance(value, types.CodeType):
             yield from _frozen_into(value, namespace, seen)
-        elif isinstance(value, np.ndarray):
-            yield repr((value.dtype, value.shape)).encode() + value.tobytes()
-        elif isinstance(value, _CONSTANTS):
-            yield repr(value).encode()
         elif isinstance(called := getattr(value, "py_func", None), types.FunctionType):
             yield from _frozen_into(called.__code__, called.__globals__, seen)
+        else:
+            yield repr(_contents(value)).encode()
+
+
+def _named(names: tuple[str, ...], namespace: dict[str, Any], modules: set[object]) -> Iterator[object]:
+    """All that some code may mean by these names, as in `settings.limits.MOST`."""
+    for name in names:
+        value = namespace.get(name)
+        if not isinstance(value, types.ModuleType):
+            yield value
+        elif value is not np and value not in modules:  # NumPy's version stands for all that is in it.
+            modules.add(value)
+            yield from _named(names, vars(value), modules)
+
+
+def _contents(value: object) -> object:
+    """A constant in full, in a form that is alike in every process. None for anything else."""
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.shape, value.tobytes()
+    if isinstance(value, tuple):
+        return _contents(type(value)), [_contents(item) for item in value]
+    if isinstance(value, enum.EnumType):
+        return dict(value.__members__)
+    if isinstance(value, type):
+        return value.__name__, getattr(value, "_fields", None)
+    return value if isinstance(value, _CONSTANTS) else None
 
 
 def _write(path: Path, data: bytes) -> None:

@@ -71,8 +71,11 @@ def require_same_rows(keys: Any, values: Any, what: str, error: Error) -> None:
 
 
 def require_fields(row: Any, fields: Sequence[str], what: str) -> None:
-    """A row of a DataFrame, as a Series or a named tuple, must not have one of these fields in another place."""
-    labels = _axes(row)[0] if hasattr(row, "iloc") else list(getattr(row, "_fields", ()))
+    """A row of a DataFrame, as a Series, named tuple or record, must not have one of these fields elsewhere."""
+    if hasattr(row, "iloc"):
+        labels = _axes(row)[0]
+    else:
+        labels = list(getattr(row, "_fields", None) or getattr(getattr(row, "dtype", None), "names", None) or ())
     for place, label in enumerate(str(label).lower() for label in labels):
         if label in fields and fields.index(label) != place:
             raise FeedbackError(f"{what} must be in the order ({', '.join(fields)}), not {tuple(labels)}")

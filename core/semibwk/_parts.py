@@ -83,9 +83,9 @@ class Parts:
         return f"{kind} {_registry.recipe(self._by_kind[kind])['name']!r}"
 
     def fault(self, kind: Kind, error: Exception) -> PluginError:
-        """Put a part's name on an error."""
+        """Put a part's name on an error. The result is always a new one, so that the old one can be its cause."""
         if isinstance(error, PluginError):
-            return error
+            return PluginError(*error.args)
         return PluginError(f"{self.name(kind)} failed: {error if isinstance(error, SemiBwKError) else repr(error)}")
 
     @contextlib.contextmanager

@@ -173,6 +173,10 @@ class Planner:
         return solution
 
     def _point(self, answer: ArrayLike, kind: Kind) -> Floats:
+        if isinstance(answer, Solution):
+            raise PluginError(
+                f"{self.parts.name(kind)} returned a Solution: return its probabilities, as in solve(...).x"
+            )
         x = np.ascontiguousarray(answer, dtype=float)
         if x.shape != (self.size,) or not _in_unit_box(x):
             flaw = "holds NaN" if np.isnan(x).any() else f"is not {self.size} numbers from 0 to 1"

@@ -46,6 +46,8 @@ class Advice:
     response_source: str
     response_error: float | None
     factor_range: tuple[float, float]
+    has_average_bids: bool
+    """Whether some present bid is an average of several in the report."""
     present: Forecast
     forecasts: list[Forecast]
     """For the suggested bids: under a weaker response, under this one, and under a stronger."""

@@ -305,7 +305,8 @@ class Campaign(Service):
         Args:
             id: The bid's id.
             amount: In any unit or, for profit, in money. A refund is negative.
-            event: A name for it, such as an order number. The same event for the same bid counts once.
+            event: A name for it, such as an order number. The same event for the same bid counts once, and so does
+                its refund.
 
         Raises:
             FeedbackError: The id is unknown, the amount is no number, or `reward_is_value` is set.
@@ -315,4 +316,5 @@ class Campaign(Service):
         earned = _checks.amount(amount, "the reward", signed=True, error=FeedbackError)
         if not isinstance(event, str | int | np.integer | None):
             raise FeedbackError(f"event must be a string or a whole number, not {event!r}")
-        self._tell(["rewarded", [arguments.id(id)], earned, None if event is None else str(event)])
+        name = None if event is None else f"{event}\0refund" if earned < 0 else str(event)
+        self._tell(["rewarded", [arguments.id(id)], earned, name])

@@ -12,6 +12,7 @@ from semibwk.adtech._grid import Grid
 from semibwk.adtech._wins import COST, COUNT, REWARD, VALUE, Wins, amounts, outcomes_by_bid, read_wins
 
 Columns = dict[str, tuple[Any, ...]]
+_REPORTS = "Read an ad platform's report with semibwk_sim.read_report"
 _FORMS = "the columns keyword, bid, wins, cost and reward, or keyword, price and reward"
 
 
@@ -59,7 +60,7 @@ def read_earnings(results: Any, count: str) -> list[tuple[str, float, float]]:
 
 def _require(columns: Columns, fields: list[str], forms: str) -> None:
     if missing := [field for field in fields if field not in columns]:
-        raise FeedbackError(f"the results lack {', '.join(missing)}: they need {forms}")
+        raise FeedbackError(f"the results lack {', '.join(missing)}: they need {forms}. {_REPORTS}")
     if len({len(columns[field]) for field in fields}) > 1:
         raise FeedbackError("the columns of the results differ in length")
 

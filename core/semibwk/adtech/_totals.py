@@ -10,6 +10,8 @@ from semibwk.adtech._wins import amounts
 
 def read_totals(totals: object, keywords: _checks.Index, *, multiples: bool) -> tuple[Ints, Floats]:
     """Return the keywords that had any outcome, and a table of outcomes with a column for each."""
+    if getattr(totals, "ndim", 1) == 2:
+        raise FeedbackError('totals must be a dict, such as frame[["wins", "cost", "reward"]].T.to_dict("list")')
     given = _checks.mapping(totals, "totals", error=FeedbackError)
     numbers = np.array([keywords.find(name, FeedbackError) for name in given], dtype=np.int64)
     fields = ("wins", "cost", "reward", "value")[: 4 if multiples else 3]

@@ -24,7 +24,7 @@ EXPERIMENT = [
     _flag("learners", list[str] | None, "NAME[:k=v,...]", "A learner to compare. Repeatable.", "--learner"),
     _flag("solver", str | None, "NAME", "The LP solver. Default: auto."),
     _flag("rounding", str | None, "NAME", "The rounding scheme. Default: auto."),
-    _flag("rounds", int | None, "N", "The length of a run. Default: 5000; fewer in slow markets."),
+    _flag("rounds", int | None, "N", "The length of a run. Default: the market's own, mostly 5000."),
     _flag("runs", int | None, "N", "Runs of each learner, with different noise. Default: 3."),
     _flag("seed", int | None, "N", "Fixes the market and the noise. Default: 0."),
     _flag("delay", int | None, "N", "Rounds by which feedback is late. Default: 0."),

@@ -10,6 +10,8 @@ from typing import NamedTuple
 from semibwk import PluginError, SemiBwKError
 
 _NOT_THE_PLUGIN = {"semibwk", "semibwk_plugins", "semibwk_sim", "simpy", "pluggy", "numpy", "scipy", "numba"}
+_LONGEST_CHAIN = 100
+"""A plugin can raise an error from itself, so a chain of causes need not end."""
 
 
 class _Frame(NamedTuple):
@@ -21,8 +23,8 @@ class _Frame(NamedTuple):
 def with_place(error: BaseException) -> str:
     """The message, with the file and line of the plugin's code in which its cause was raised."""
     origin = error
-    while origin.__cause__ is not None:
-        origin = origin.__cause__
+    for _ in range(_LONGEST_CHAIN):
+        origin = origin.__cause__ or origin
     frames = [
         _Frame(str(frame.f_globals.get("__name__")).partition(".")[0], Path(frame.f_code.co_filename), line)
         for frame, line in traceback.walk_tb(origin.__traceback__)

@@ -128,7 +128,8 @@ REPORT = Kind(
         "keyword": Role(
             "name",
             _in_order(
-                "(search)?keywords?(text)? motclé palabraclave palavrachave parolachiave zoekwoord ключевоеслово "
+                "(search)?keywords?(text)? .*keyword(info)?text "
+                "motclé palabraclave palavrachave parolachiave zoekwoord ключевоеслово "
                 "关键[词字] キーワード 키워드 (product)?targeting(expression)? categories&products "
                 f"automatictargetinggroups 投放 {_SEARCH_TERM} "
                 f"keywordid {_AD_GROUP} {_CAMPAIGN} (adgroup|adset)id .*campaignid ad(name|id)?"
@@ -138,7 +139,7 @@ REPORT = Kind(
             "amount",
             _in_order(
                 "(current|keyword)?max(imum)?cpc (keyword|current|max|cpc|searchengine)?bid (default|adgroup)maxcpc "
-                "adgroupdefaultbid cpcmáx cpcmax"
+                ".*cpcbid(micros)? adgroupdefaultbid cpcmáx cpcmax"
             ),
             is_aside=True,
         ),
@@ -158,6 +159,9 @@ REPORT = Kind(
             is_aside=True,
             takes_all=True,
         ),
+        "match": Role("name", "(bid|keyword|criterion)?matchtype .*keyword(info)?matchtype", is_aside=True),
+        "status": Role("name", "keyword(status|state) > status state", is_aside=True),
+        "level": Role("name", "entity recordtype", is_aside=True),
         "result": Role("name", "result(type|indicator)", is_aside=True),
     },
     required=("cost", "clicks"),

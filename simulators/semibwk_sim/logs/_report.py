@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from semibwk import Floats, Ints, SemiBwKError
 from semibwk_sim.logs._cells import BLANK, is_missing
@@ -16,6 +18,7 @@ if TYPE_CHECKING:
     from semibwk_sim.logs._table import Table
 
 SUMS = ("impressions", "clicks", "cost", "conversions", "value")
+_UNSHOWN = ("segment", "match", "status", "level", "result")
 _MOST_UNNAMED = 0.3
 """Rows without a keyword that hold more than this share of the cost may be totals."""
 
@@ -54,9 +57,15 @@ def read_report(path: str, form: LogFormat) -> Report:
         raise SemiBwKError("a report's cost is a total, not a price per thousand: leave out --cpm")
     table = read_table(path, form, REPORT)
     _check_results(table)
+    _keep_lowest_level(table)
+    _check_bids(table)
     rows = len(table.lines)
     numbers = {role: np.nan_to_num(table.numbers.get(role, np.zeros(rows))) for role in ("bid", *SUMS)}
-    keyword, keywords = _keywords(table, numbers["cost"])
+    keyword, keywords = _by_match_type(table, numbers["bid"], *_keywords(table, numbers["cost"]))
+    stopped = _rows_named(table, "status", r"paused|removed|deleted|archived") & (numbers["cost"] > 0)
+    table.warn(
+        stopped, "what is paused or removed still gets a share of the budget, in {}; filter it out if it stays so"
+    )
     for role in REPORT.required:
         if not numbers[role].any():
             raise SemiBwKError(
@@ -71,7 +80,7 @@ def read_report(path: str, form: LogFormat) -> Report:
         line_item=combine(keyword, table.codes.get("segment", keyword)),
         date=table.codes.get("date", np.arange(rows)),
         keywords=keywords,
-        columns={role: title for role, title in table.columns.items() if role not in ("segment", "result")},
+        columns={role: title for role, title in table.columns.items() if role not in _UNSHOWN},
         warnings=tuple(table.warnings),
         **numbers,
     )
@@ -80,15 +89,70 @@ def read_report(path: str, form: LogFormat) -> Report:
 def _keywords(table: Table, cost: Floats) -> tuple[Ints, tuple[str, ...]]:
     """A report without any names, such as one by day, is taken for a single keyword."""
     if "keyword" not in table.codes:
+        if "keyword" not in table.roles.given and "date" not in table.codes and len(cost) > 1:
+            table.warnings.append(f"{table.name}: no column is known to be the keyword; give --column keyword=NAME")
         return np.zeros(len(cost), np.int64), ("all",)
     # 'none' and 'null' can be keywords, but '--' cannot.
     names = [BLANK if is_missing(name) and not name.isalpha() else name for name in table.names["keyword"]]
-    numbers = {name: number for number, name in enumerate(dict.fromkeys(names))}
-    keyword = np.array([numbers[name] for name in names])[table.codes["keyword"]]
-    unnamed = keyword == numbers.get(BLANK, -1)
+    keyword, keywords = _merged(table.codes["keyword"], names)
+    unnamed = keyword == (keywords.index(BLANK) if BLANK in keywords else -1)
     if not unnamed.all() and cost[unnamed].sum() > _MOST_UNNAMED * cost.sum():
         table.warn(unnamed, "much of the cost is in {} without a keyword; remove them if they are totals")
-    return keyword, tuple(numbers)
+    return keyword, keywords
+
+
+def _by_match_type(table: Table, bid: Floats, keyword: Ints, keywords: tuple[str, ...]) -> tuple[Ints, tuple[str, ...]]:
+    """A keyword with different bids for its match types is one for each, as in 'plumber (Exact)'."""
+    if "match" not in table.codes or "keyword" in table.roles.given:
+        return keyword, keywords
+    pairs, pair = np.unique(np.column_stack([keyword, table.codes["match"]]), axis=0, return_inverse=True)
+    highest = np.zeros(len(pairs))
+    np.maximum.at(highest, pair.ravel(), bid)
+    bids: dict[int, set[float]] = {}
+    for owner, amount in zip(pairs[highest > 0, 0].tolist(), highest[highest > 0].tolist(), strict=True):
+        bids.setdefault(owner, set()).add(amount)
+    names = [
+        f"{keywords[owner]} ({table.names['match'][match]})" if len(bids.get(owner, ())) > 1 else keywords[owner]
+        for owner, match in pairs.tolist()
+    ]
+    return _merged(pair.ravel(), names)
+
+
+def _merged(codes: Ints, names: list[str]) -> tuple[Ints, tuple[str, ...]]:
+    """Give equal names one number."""
+    numbers = {name: number for number, name in enumerate(dict.fromkeys(names))}
+    return np.array([numbers[name] for name in names])[codes], tuple(numbers)
+
+
+def _rows_named(table: Table, role: str, pattern: str) -> NDArray[np.bool_]:
+    if role not in table.codes:
+        return np.zeros(len(table.lines), dtype=bool)
+    fits = [re.fullmatch(pattern, name, re.IGNORECASE) is not None for name in table.names[role]]
+    return np.array(fits)[table.codes[role]]
+
+
+def _keep_lowest_level(table: Table) -> None:
+    """Amazon's bulk sheets have the same money once for each level: campaign, ad group, ad and keyword."""
+    from semibwk_sim.logs._names import renumber
+
+    kept = _rows_named(table, "level", r"keyword|(product|audience|contextual) targeting")
+    if kept.all() or not kept.any():
+        return
+    table.warn(~kept, "left out {} of campaigns, ad groups or ads, whose cost is in the rows of their keywords")
+    table.lines = table.lines[kept]
+    table.numbers = {role: values[kept] for role, values in table.numbers.items()}
+    for role, codes in table.codes.items():
+        table.codes[role], names = renumber(codes[kept], table.names[role])
+        table.names[role] = list(names)
+
+
+def _check_bids(table: Table) -> None:
+    """Only Meta writes 'Amount spent', and its bids are for a result or for impressions."""
+    is_meta = table.columns["cost"].lower().startswith("amount spent")
+    if is_meta and "bid" in table.columns and "bid" not in table.roles.given:
+        title = shown(table.columns.pop("bid"))
+        table.numbers.pop("bid", None)
+        table.warnings.append(f"{table.name}: {title} is ignored; if it is a bid for one click, give --column bid=NAME")
 
 
 def _check_results(table: Table) -> None:

@@ -73,7 +73,7 @@ class _Builder:
         self.uneven: list[int] = []
         self.labelled: dict[int, Label] = {}
         for role, title in table.columns.items():
-            if role in (self.roles.amount, "second", "threshold"):
+            if role in (self.roles.amount, "bid", "second", "threshold"):
                 in_micros = self.kind.has_sums and "micros" in title.lower()
                 self.numbers[role] = NumberColumn(role, self.kind, mark, shift=-6 if in_micros else -3 if cpm else 0)
             elif role not in self.names:

@@ -22,7 +22,7 @@ RivalsOption = Annotated[int, "Bidders who learn under budgets of their own, in 
 LearnerOption = Annotated[str | None, "The rivals' learner, as NAME[:key=value,...]. Default: thompson."]
 BudgetOption = Annotated[
     float | list[float] | None,
-    "Each rival's money for a period, or a list with one for each. Default: so that it binds.",
+    "Each rival's money for a period, or a list with one for each. Default: less than it would like to spend.",
 ]
 MULTIPLES = [step / 20 for step in range(1, 21)]
 _REVIEWS = 100

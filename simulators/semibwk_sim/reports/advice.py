@@ -10,6 +10,7 @@ from semibwk_sim.reports.words import figure
 
 LEARNERS = "How learners would do if they set the bids"
 _NOTICEABLE = 0.005
+_OTHER_SPEND = 0.1
 _FEW_CONVERSIONS = 30
 
 
@@ -19,6 +20,10 @@ def verdict(advice: Advice) -> str:
         f"At the suggested bids, expect {_reward(expected, advice)} for a cost of {figure(expected['cost'])}. "
         f"The present bids brought {_reward(present, advice)} for {figure(present['cost'])}."
     )
+    if expected["cost"] > 1.001 * advice.budget:
+        return f"Bids alone cannot keep the cost within so small a budget. {outlook}"
+    if abs(expected["cost"] / present["cost"] - 1) > _OTHER_SPEND:
+        return outlook
     if expected["gain"] < _NOTICEABLE:
         return f"The report shows little to gain from moving money between keywords. {outlook}"
     return f"{outlook} At equal cost, that is {expected['gain']:.1%} more."
@@ -37,8 +42,9 @@ def blocks(advice: Advice) -> Iterator[str | Table]:
     yield _response(advice)
     yield _sensitivity(advice)
     yield (
-        "The gain is over the present bids, all scaled alike to the same cost. Whatever the response, the same "
-        "keywords deserve more money, but the cost depends on it: keep your daily budget on, and check after a week."
+        "The gain is over what the same money would buy with all bids changed by one percentage. Whatever the "
+        "response, the same keywords deserve more money, but the cost depends on it: keep your "
+        "daily budget on, and check after a week."
     )
 
 
@@ -58,7 +64,7 @@ def _bids(advice: Advice) -> Table:
             row[advice.objective] = f"{round(getattr(one, advice.objective), 1):,.10g}"
         row["cost/click"] = _price(one.cost_per_click)
         if "bid" in advice.report["columns"]:
-            row["bid now"] = _price(one.present_bid)
+            row["average bid" if advice.has_average_bids else "bid now"] = _price(one.present_bid)
         return row | {"suggested": _price(one.suggested_bid), "change": f"{one.change:+z.0%}"}
 
     rows = [cells(one) for one in advice.suggestions]
@@ -67,7 +73,9 @@ def _bids(advice: Advice) -> Table:
 
 
 def _price(price: float | None) -> str:
-    return "-" if price is None else figure(price, digits=3)
+    if price is None:
+        return "-"
+    return f"{price:,.2f}" if 0.1 <= price < 100 else figure(price, digits=3)
 
 
 def _cautions(advice: Advice) -> Iterator[str]:
@@ -80,10 +88,15 @@ def _cautions(advice: Advice) -> Iterator[str]:
             "Where it has no bid, or one under the cost of a click, that cost stands in for the bid. Your real bid is "
             "probably higher, so change it by the percentage."
         )
+    if advice.has_average_bids:
+        yield (
+            "Some keywords have several bids in the report, on different days or in different campaigns. Their change "
+            "is from the average, so compare the suggested bid itself with what you bid today."
+        )
     if advice.objective == "clicks":
         yield "All clicks count the same here, which favours cheap ones: a report with conversions gives better advice."
     else:
-        yield "A keyword with few clicks is judged mostly by the others."
+        yield "A keyword with few clicks is taken to convert much as the others do."
         if 0 < advice.report["conversions"] < _FEW_CONVERSIONS:
             yield "With so few conversions, the advice is weak: export a longer time."
     cost, limit = advice.expected["cost"], advice.max_cost_per_reward

@@ -59,7 +59,7 @@ def best_factors(account: Account, budget: float, exponent: float, max_cost_per_
 def advise(report: Report, account: Account, budget: float, max_cost_per_reward: float | None) -> Advice:
     exponents = [account.response.exponent * multiple for multiple in _WRONG_BY]
     if_weaker, bids, if_stronger = (
-        _rounded_down(account.bids * best_factors(account, budget, exponent, max_cost_per_reward))
+        _rounded(account, best_factors(account, budget, exponent, max_cost_per_reward), exponent)
         for exponent in exponents
     )
     factors = bids / account.bids
@@ -95,6 +95,7 @@ def advise(report: Report, account: Account, budget: float, max_cost_per_reward:
         response_source=account.response.source,
         response_error=account.response.error,
         factor_range=(lowest_factor(account, budget), HIGHEST),
+        has_average_bids=account.has_average_bids,
         present=_forecast(account, np.ones(len(factors)), account.response.exponent),
         forecasts=[_forecast(account, factors, exponent) for exponent in exponents],
         suggestions=suggestions,
@@ -108,10 +109,25 @@ def _forecast(account: Account, factors: Floats, exponent: float) -> Forecast:
     return Forecast(response=exponent, clicks=clicks, cost=cost, reward=reward, gain=float(reward / even_reward - 1))
 
 
-def _rounded_down(bids: Floats) -> Floats:
-    """To three significant digits, so that rounding never adds to the spend."""
-    unit = 10.0 ** (np.floor(np.log10(bids)) - 2)
-    return np.array([float(f"{bid:.3g}") for bid in np.floor(bids / unit + 1e-6) * unit])
+def _rounded(account: Account, factors: Floats, exponent: float) -> Floats:
+    """The bids as a platform takes them: with three significant digits, and from 0.10 on in whole cents.
+
+    Each is rounded down. Those that lost most by that are rounded up instead, while the total cost allows it.
+    """
+    exact = account.bids * factors
+    units = 10.0 ** (np.floor(np.log10(exact)) - 2)
+    units[exact >= 0.1] = np.maximum(units[exact >= 0.1], 0.01)
+    steps = np.floor(exact / units + 1e-6)
+
+    def costs(bids: Floats) -> Floats:
+        return account.cost * (bids / account.bids) ** (1 + exponent)
+
+    remainders = exact / units - steps
+    may_rise = np.flatnonzero((remainders > 1e-6) & ((steps + 1) * units <= HIGHEST * account.bids))
+    order = may_rise[np.argsort(-remainders[may_rise], kind="stable")]
+    extras = (costs((steps + 1) * units) - costs(steps * units))[order]
+    steps[order[extras.cumsum() <= (costs(exact) - costs(steps * units)).sum()]] += 1
+    return np.array([float(f"{bid:.4g}") for bid in steps * units])
 
 
 def _tidy_sum(total: float) -> float:

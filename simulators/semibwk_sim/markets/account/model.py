@@ -31,6 +31,8 @@ class Account:
     cost: Floats
     reported_bids: Floats
     """0 where the report has none."""
+    has_average_bids: bool
+    """Whether some keyword has several bids in the report, on different days or in different campaigns."""
     bids: Floats
     """The present bid: the reported one, or the cost of a click where that is higher."""
     rates: Floats
@@ -56,7 +58,8 @@ class Account:
 
         objective = _objective(report, objective, clicks)
         event_rates, worth = _rewards(report, objective, clicks, click_costs)
-        return cls(report.keywords, objective, found, clicks, cost, reported, bids, event_rates, worth)
+        varies = not np.allclose(cells.bid, reported[cells.keyword])
+        return cls(report.keywords, objective, found, clicks, cost, reported, varies, bids, event_rates, worth)
 
     @property
     def rewards(self) -> Floats:
@@ -70,6 +73,8 @@ class Account:
 
 def _objective(report: Report, wish: str | None, clicks: Floats) -> str:
     known = [name for name in _OBJECTIVES if report.by_keyword(getattr(report, name))[clicks > 0].any()]
+    if wish is None and known[:2] == ["value", "conversions"] and _is_mostly_unvalued(report):
+        return "conversions"
     if wish is None or wish in known:
         return wish or known[0]
     if wish not in _OBJECTIVES:
@@ -77,6 +82,12 @@ def _objective(report: Report, wish: str | None, clicks: Floats) -> str:
     raise SemiBwKError(
         f"the report has no {wish}: use --objective {known[0]}, or name the column with --column {wish}=NAME"
     )
+
+
+def _is_mostly_unvalued(report: Report) -> bool:
+    """An account that counts leads may have a stray value or two, which would make all its leads look worthless."""
+    conversions, value = report.by_keyword(report.conversions), report.by_keyword(report.value)
+    return bool(conversions[value == 0].sum() > conversions.sum() / 2)
 
 
 def _rewards(report: Report, objective: str, clicks: Floats, click_costs: Floats) -> tuple[Floats, Floats]:
