@@ -113,9 +113,9 @@ class Books(RuleBasedStateMachine):
     def earn(self, number, amount, event):
         request = self.some(number)
         self.trader.reward(request.id, amount, event=event)
-        if event is None or (request.id, event) not in self.events:
+        if event is None or (request.id, event, amount < 0) not in self.events:
             self.rewards += amount
-        self.events.add((request.id, event))
+        self.events.add((request.id, event, amount < 0))  # A refund counts beside its sale.
 
     @precondition(lambda self: self.requests)
     @rule(number=SOME, price=st.sampled_from([-1.0, math.nan, math.inf, "1", None]))

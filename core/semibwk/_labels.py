@@ -63,7 +63,9 @@ def require_same_rows(keys: Any, values: Any, what: str, error: Error) -> None:
     if not hasattr(values, "iloc") or (labels := _axes(values)[0]) == list(keys):
         return
     if hasattr(keys, "iloc"):
-        disagree = labels != _axes(keys)[0]
+        others = _axes(keys)[0]
+        one_is_unlabelled = list(range(len(labels))) in (labels, others)
+        disagree = labels != others and (not one_is_unlabelled or set(labels) == set(others))
     else:
         disagree = _are_names(labels) or (bool(labels) and set(map(str, labels)) == set(map(str, keys)))
     if disagree:

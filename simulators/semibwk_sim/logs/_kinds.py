@@ -151,7 +151,8 @@ REPORT = Kind(
             ),
             is_aside=True,
         ),
-        # What tells rows of one keyword apart that may have different bids.
+        "match": Role("name", "(bid|keyword|criterion)?matchtype .*keyword(info)?matchtype", is_aside=True),
+        # What else tells rows of one keyword apart that may have different bids.
         "segment": Role(
             "name",
             f"{_CAMPAIGN} {_AD_GROUP} (campaign|adgroup|adset|keyword)id .*matchtype account(name)? publishername "
@@ -159,7 +160,6 @@ REPORT = Kind(
             is_aside=True,
             takes_all=True,
         ),
-        "match": Role("name", "(bid|keyword|criterion)?matchtype .*keyword(info)?matchtype", is_aside=True),
         "status": Role("name", "keyword(status|state) > status state", is_aside=True),
         "level": Role("name", "entity recordtype", is_aside=True),
         "result": Role("name", "result(type|indicator)", is_aside=True),

@@ -77,7 +77,7 @@ def read_report(path: str, form: LogFormat) -> Report:
     )
     return Report(
         keyword=keyword,
-        line_item=combine(keyword, table.codes.get("segment", keyword)),
+        line_item=combine(combine(keyword, table.codes.get("match", keyword)), table.codes.get("segment", keyword)),
         date=table.codes.get("date", np.arange(rows)),
         keywords=keywords,
         columns={role: title for role, title in table.columns.items() if role not in _UNSHOWN},
