@@ -23,6 +23,7 @@ _STARVED = 0.05
 _MOST_OF_IT = 2 / 3
 """A learner avoids what cannot be afforded, so a set that takes this much of what is free was held back too."""
 _SEVERAL_TIMES = 3.0
+"""Under "likely", a round is starved if it would hold so many times its share of the budget."""
 _REMEDY = (
     'Use guard="likely", which may go up to 2% over, or guard=False if something else enforces the budget. '
     "Shorter rounds, tighter maxima and earlier feedback help too"

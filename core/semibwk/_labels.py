@@ -1,6 +1,6 @@
 """Keeps the labels of pandas objects and named tuples from being ignored, where data is read by position.
 
-pandas is never imported here. Its objects are told by their `axes`.
+pandas is never imported here. Its objects are told by their attribute `iloc`.
 """
 
 from collections.abc import Iterable, Sequence
@@ -59,7 +59,13 @@ def require_axes(given: object, what: str, *wanted: Sequence[str]) -> None:
 
 
 def require_same_rows(keys: Any, values: Any, what: str, error: Error) -> None:
-    """Two columns are paired by position, so the labels of `values` must not suggest another pairing."""
+    """Two columns are paired by position, so the labels of `values` must not suggest another pairing.
+
+    Labels that are the keys themselves, in their order, are always fine. Otherwise it depends on what the keys are:
+
+    - A Series: both need the same labels, unless one has the default 0, 1, 2 and the other is no shuffle of those.
+    - A list: the labels must be neither names, nor the keys in another order.
+    """
     if not hasattr(values, "iloc") or (labels := _axes(values)[0]) == list(keys):
         return
     if hasattr(keys, "iloc"):

@@ -1,6 +1,7 @@
 """The folder of `--out`: what was asked, and each run's record from the moment that it ends."""
 
 import contextlib
+import functools
 import hashlib
 import importlib.metadata
 import json
@@ -54,19 +55,28 @@ def _versions() -> dict[str, str | None]:
     return versions
 
 
-def _digest(experiment: Experiment, logs: LoadedLogs) -> str | None:
-    """Of the log or report that an experiment reads. Conversions count only where they are the objective."""
-    path = next(filter(None, map(experiment.options.get, FILE_OPTIONS)), None)
-    log = {key.path: log for key, log in logs.items()}.get(str(path))
-    if log is None:
-        return None
-    digest = hashlib.sha256()
-    for name, part in vars(log).items():
-        is_used = name != "conversion" or experiment.options.get("objective") == "conversions"
-        digest.update(part.tobytes() if isinstance(part, np.ndarray) and is_used else b"")
-    names = [(), log.products, log.channels] if isinstance(log, AuctionLog) else [log.keywords, (), ()]
-    digest.update(ascii(names).encode())
-    return digest.hexdigest()
+def _digests(experiments: Sequence[Experiment], logs: LoadedLogs) -> list[str | None]:
+    """Of the log or report that each experiment reads. Conversions count only where they are the objective."""
+    by_path = {key.path: log for key, log in logs.items()}
+
+    @functools.cache  # The points of a sweep mostly share one file.
+    def digest_of(path: str, with_conversions: bool) -> str | None:
+        log = by_path.get(path)
+        if log is None:
+            return None
+        digest = hashlib.sha256()
+        for name, part in vars(log).items():
+            if isinstance(part, np.ndarray) and (name != "conversion" or with_conversions):
+                digest.update(part.tobytes())
+        names = [(), log.products, log.channels] if isinstance(log, AuctionLog) else [log.keywords, (), ()]
+        digest.update(ascii(names).encode())
+        return digest.hexdigest()
+
+    digests = []
+    for experiment in experiments:
+        path = next(filter(None, map(experiment.options.get, FILE_OPTIONS)), None)
+        digests.append(digest_of(str(path), experiment.options.get("objective") == "conversions"))
+    return digests
 
 
 def check_folder(folder: Path, resume: bool | None) -> None:
@@ -87,7 +97,7 @@ class Store:
             "experiments": [{"scenario": one.scenario, **one.settings()} for one in experiments],
             "plugins": sorted(plugin.checksum for plugin in cargo.plugins),
             "modules": sorted(checksum for plugin in cargo.plugins for checksum in plugin.module_checksums),
-            "logs": [_digest(one, cargo.logs) for one in experiments],
+            "logs": _digests(experiments, cargo.logs),
             **flags,
         }
         text = json.dumps({"format": FORMAT, **asked, "versions": _versions()}, indent=1, default=str)

@@ -100,9 +100,15 @@ def one_blas_thread() -> contextlib.AbstractContextManager[object]:
     return limit
 
 
+@functools.cache
+def _set_up_worker() -> None:
+    """Once in each worker, since the limit searches all loaded libraries. It holds until the worker ends."""
+    one_blas_thread()
+
+
 def _execute_number(runs: Sequence[Run], cargo: Cargo | None, number: int) -> Record:
-    with one_blas_thread():
-        return execute(runs[number], cargo)
+    _set_up_worker()
+    return execute(runs[number], cargo)
 
 
 def compile_in_parallel(experiment: Experiment) -> None:

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
 from semibwk import Floats, Ints, SemiBwKError
 from semibwk_sim.logs._cells import BLANK, is_missing
@@ -19,6 +18,8 @@ if TYPE_CHECKING:
 
 SUMS = ("impressions", "clicks", "cost", "conversions", "value")
 _UNSHOWN = ("segment", "match", "status", "level", "result")
+_STOPPED = re.compile("paused|removed|deleted|archived", re.IGNORECASE)
+_LOWEST_LEVEL = re.compile("keyword|(product|audience|contextual) targeting", re.IGNORECASE)
 _MOST_UNNAMED = 0.3
 """Rows without a keyword that hold more than this share of the cost may be totals."""
 
@@ -62,7 +63,7 @@ def read_report(path: str, form: LogFormat) -> Report:
     rows = len(table.lines)
     numbers = {role: np.nan_to_num(table.numbers.get(role, np.zeros(rows))) for role in ("bid", *SUMS)}
     keyword, keywords = _by_match_type(table, numbers["bid"], *_keywords(table, numbers["cost"]))
-    stopped = _rows_named(table, "status", r"paused|removed|deleted|archived") & (numbers["cost"] > 0)
+    stopped = table.rows_named("status", _STOPPED.fullmatch) & (numbers["cost"] > 0)
     table.warn(
         stopped, "what is paused or removed still gets a share of the budget, in {}; filter it out if it stays so"
     )
@@ -124,26 +125,13 @@ def _merged(codes: Ints, names: list[str]) -> tuple[Ints, tuple[str, ...]]:
     return np.array([numbers[name] for name in names])[codes], tuple(numbers)
 
 
-def _rows_named(table: Table, role: str, pattern: str) -> NDArray[np.bool_]:
-    if role not in table.codes:
-        return np.zeros(len(table.lines), dtype=bool)
-    fits = [re.fullmatch(pattern, name, re.IGNORECASE) is not None for name in table.names[role]]
-    return np.array(fits)[table.codes[role]]
-
-
 def _keep_lowest_level(table: Table) -> None:
     """Amazon's bulk sheets have the same money once for each level: campaign, ad group, ad and keyword."""
-    from semibwk_sim.logs._names import renumber
-
-    kept = _rows_named(table, "level", r"keyword|(product|audience|contextual) targeting")
+    kept = table.rows_named("level", _LOWEST_LEVEL.fullmatch)
     if kept.all() or not kept.any():
         return
     table.warn(~kept, "left out {} of campaigns, ad groups or ads, whose cost is in the rows of their keywords")
-    table.lines = table.lines[kept]
-    table.numbers = {role: values[kept] for role, values in table.numbers.items()}
-    for role, codes in table.codes.items():
-        table.codes[role], names = renumber(codes[kept], table.names[role])
-        table.names[role] = list(names)
+    table.keep(kept)
 
 
 def _check_bids(table: Table) -> None:

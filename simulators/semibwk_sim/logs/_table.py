@@ -37,6 +37,21 @@ class Table:
     codes: dict[str, NDArray[np.int64]] = field(default_factory=dict)
     names: dict[str, list[str]] = field(default_factory=dict)
 
+    def rows_named(self, role: str, fits: Callable[[str], object]) -> NDArray[np.bool_]:
+        """Mark the rows whose name in a role fits. Where the table lacks that role, none does."""
+        if role not in self.codes:
+            return np.zeros(len(self.lines), dtype=np.bool_)
+        marks: NDArray[np.bool_] = np.array([bool(fits(name)) for name in self.names[role]])[self.codes[role]]
+        return marks
+
+    def keep(self, rows: NDArray[np.bool_]) -> None:
+        """Drop all other rows, and the names that only they had."""
+        self.lines = self.lines[rows]
+        for role, values in self.numbers.items():
+            self.numbers[role] = values[rows]
+        for role in self.codes:
+            self.codes[role], self.names[role] = renumber(self.codes[role][rows], self.names[role])
+
     def warn(self, rows: NDArray[np.bool_], what: str) -> None:
         """Warn about some rows, if there are any. The braces in `what` take their count and first line."""
         if count := int(rows.sum()):
@@ -107,11 +122,8 @@ class _Builder:
             role = self.roles.amount
             why = table.warnings[-1] if table.warnings else f"{table.name} has no figures"
             raise SemiBwKError(f"{why}, and no row is left; check the export, or give --column {role}=NAME_OR_POSITION")
-        table.lines = table.lines[keep]
-        for role, values in table.numbers.items():
-            table.numbers[role] = values[keep]
+        table.keep(keep)
         for role in table.codes:
-            table.codes[role], table.names[role] = renumber(table.codes[role][keep], table.names[role])
             if not self.roles.is_aside(role):
                 table.warnings += doubts(role_of(role), table.names[role], table.name)
         self._join_parts()
@@ -148,10 +160,6 @@ class _Builder:
             table.codes[role], table.names[role] = join([(table.codes.pop(one), table.names.pop(one)) for one in parts])
             table.columns[role] = " + ".join([table.columns.pop(part) for part in parts])
 
-    def _rows_named(self, role: str, fits: Callable[[str], bool]) -> NDArray[np.bool_]:
-        marks: NDArray[np.bool_] = np.array([fits(name) for name in self.table.names[role]])[self.table.codes[role]]
-        return marks
-
     def _too_many(self, faults: int) -> bool:
         """A few faulty rows are dirt. More than that means that the file is being read the wrong way."""
         rows = len(self.table.lines) + len(self.long)
@@ -175,11 +183,11 @@ class _Builder:
         if self.kind.has_sums:
             sums = [np.nan_to_num(table.numbers[role]) for role in self.kind.required]
             name = next((role for role in ("keyword", "date") if role in table.codes), None)
-            unnamed = ~none if name is None else self._rows_named(name, is_missing)
-            says_all = np.logical_or.reduce([none, *(self._rows_named(role, "All".__eq__) for role in table.codes)])
+            unnamed = ~none if name is None else table.rows_named(name, is_missing)
+            says_all = np.logical_or.reduce([none, *(table.rows_named(role, "All".__eq__) for role in table.codes)])
             return find_report_totals(table.lines, sums, self.labelled, unnamed, says_all)
         numbers = [values for role, values in table.numbers.items() if not self.roles.is_aside(role)]
-        empty = [self._rows_named(role, "".__eq__) for role in table.codes if not self.roles.is_aside(role)]
+        empty = [table.rows_named(role, "".__eq__) for role in table.codes if not self.roles.is_aside(role)]
         return find_totals(table.lines, numbers, self.labelled, np.logical_or.reduce([none, *empty]))
 
     def _sound_rows(self, spaced: bool) -> NDArray[np.bool_]:
@@ -210,7 +218,7 @@ class _Builder:
             if role != "click" and not self.roles.is_aside(role) and not self.kind.has_sums:
                 drop(np.isnan(values), f"with no {role}")
         if "auction" in table.codes:
-            drop(self._rows_named("auction", "".__eq__), "with no auction")
+            drop(table.rows_named("auction", "".__eq__), "with no auction")
         table.warn(keep & uneven, "kept {} with more or fewer cells than the rest; check that no cell has slipped")
         table.warn(keep & suspects, "kept {} labelled like totals; remove any that are not data")
         return keep
