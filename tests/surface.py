@@ -16,14 +16,19 @@ import semibwk.adtech
 import semibwk.testing
 import semibwk_sim
 
-COMMANDS = ("auctions", "bidding", "pricing", "assortment", "run", "paper", "plugins", "new-plugin")
+MARKETS = ("auctions", "bidding", "pricing", "assortment")
+COMMANDS = (*MARKETS, "campaign", "run", "paper", "plugins", "new-plugin", "status", "compile")
 REQUIRED = "required"
+
+
+def _without_address(value):
+    return re.sub(r" at 0x\w+", "", repr(value))
 
 
 def parameters(function):
     """Each parameter as [name, kind, default]."""
     return [
-        [one.name, one.kind.name, REQUIRED if one.default is one.empty else repr(one.default)]
+        [one.name, one.kind.name, REQUIRED if one.default is one.empty else _without_address(one.default)]
         for one in inspect.signature(function).parameters.values()
         if not one.name.startswith("_")
     ]
@@ -70,7 +75,8 @@ def key_paths(value, prefix=""):
 
 def json_keys(run):
     quick = "--json --rounds 20 --runs 2 --jobs 1 --timing"
-    commands = [f"{scenario} {quick}" for scenario in COMMANDS[:4]] + ["plugins --json"]
+    commands = [f"{scenario} {quick}" for scenario in MARKETS] + ["plugins --json"]
+    commands.append("campaign --json --keywords 3 --requests 200 --days 1 --runs 2 --jobs 1 --timing")
     return {command: sorted(key_paths(json.loads(run(command)))) for command in commands}
 
 
