@@ -12,7 +12,7 @@ import pytest
 from fleet import RedisServer
 from hypothesis import HealthCheck, settings
 
-from semibwk import _registry
+from semibwk._plugins import registry
 from semibwk_sim.cli import main
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck)
@@ -27,10 +27,10 @@ def pytest_collection_finish():
 
 @pytest.fixture(autouse=True)
 def plugins_do_not_leak():
-    registry = _registry._registry()
-    found, files = list(registry.load(scenarios=True)), dict(registry.files)
+    known = registry._registry()
+    found, files = list(known.load(scenarios=True)), dict(known.files)
     yield
-    registry.found, registry.files = found, files
+    known.found, known.files = found, files
 
 
 @pytest.fixture

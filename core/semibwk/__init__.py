@@ -4,8 +4,19 @@ The public names are those below, and those of `semibwk.abilities`, `semibwk.adt
 """
 
 from semibwk._agent import Agent
-from semibwk._decision import Decision
-from semibwk._errors import (
+from semibwk._estimation import EstimatingLearner, Estimator, Outlook
+from semibwk._model.decision import Decision
+from semibwk._model.explanation import Explanation
+from semibwk._model.ladders import Ladders
+from semibwk._model.learning import Estimates, Feedback, Forecast, Learner, Overlap, Setting, Situation
+from semibwk._model.limits import Limits
+from semibwk._model.market import Market
+from semibwk._model.problem import Problem
+from semibwk._model.protocols import Mixture, Nesting, Polytope, Rounding, Solution, Solver
+from semibwk._moved import keep_old_names as _keep_old_names
+from semibwk._plugins.hookspecs import hookimpl
+from semibwk._plugins.registry import Plugin, learner, load_plugin, plugin, plugins, polytope, rounding, solver
+from semibwk._util.errors import (
     ClosedDecisionError,
     FeedbackError,
     InfeasibleError,
@@ -15,19 +26,11 @@ from semibwk._errors import (
     StateError,
     StoreError,
 )
-from semibwk._estimation import EstimatingLearner, Estimator, Outlook
-from semibwk._explain import Explanation
-from semibwk._hookspecs import hookimpl
-from semibwk._interfaces import Floats, Ints, Matrix, Mixture, Nesting, Polytope, Rounding, Solution, Solver, State
-from semibwk._kernel import kernel
-from semibwk._ladders import Ladders
-from semibwk._learning import Estimates, Feedback, Forecast, Learner, Overlap, Setting, Situation
-from semibwk._limits import Limits
-from semibwk._problem import Problem
-from semibwk._registry import Plugin, learner, load_plugin, plugin, plugins, polytope, rounding, solver
-from semibwk._scenario import Market
+from semibwk._util.kernel import kernel
+from semibwk._util.types import Floats, Ints, Matrix, State
 
 __version__ = "0.1.0"
+_keep_old_names()
 
 __all__ = [
     "Agent", "ClosedDecisionError", "Decision", "Estimates", "EstimatingLearner", "Estimator", "Explanation",

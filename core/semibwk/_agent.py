@@ -8,24 +8,29 @@ from typing import Literal, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from semibwk import _checks, _feedback, _registry, _statefile
-from semibwk._calendar import Calendar, read_traffic
-from semibwk._codec import encode
-from semibwk._decision import Decision
-from semibwk._errors import FeedbackError, SemiBwKError, StateError, warn
-from semibwk._explain import Explanation, explain
-from semibwk._feedback import Report
-from semibwk._guard import Guard, read_mode
-from semibwk._interfaces import Floats, Marks, Matrix, Polytope, Rounding, Solver, State
-from semibwk._layout import Layout
-from semibwk._learning import Feedback, Learner, Situation
-from semibwk._ledger import Amounts, Ledger
-from semibwk._limit_books import LimitBooks
-from semibwk._pacing import Pacer
-from semibwk._parts import Parts
-from semibwk._planner import Planner
-from semibwk._problem import Problem, describe_problem, rebuild_problem
-from semibwk._rounds import NO_ROUND, Round, Rounds
+from semibwk._budget.ledger import Ledger
+from semibwk._model import reports
+from semibwk._model.amounts import Amounts
+from semibwk._model.decision import Decision
+from semibwk._model.explanation import Explanation, explain
+from semibwk._model.layout import Layout
+from semibwk._model.learning import Feedback, Learner, Situation
+from semibwk._model.problem import Problem, describe_problem, rebuild_problem
+from semibwk._model.protocols import Polytope, Rounding, Solver
+from semibwk._model.reports import Report
+from semibwk._plugins import registry
+from semibwk._policy.decisions import NO_ROUND, Round, Rounds
+from semibwk._policy.parts import Parts
+from semibwk._policy.planner import Planner
+from semibwk._rounds.admission import Guard, read_mode
+from semibwk._rounds.calendar import Calendar, read_traffic
+from semibwk._rounds.outstanding import Pacer
+from semibwk._rounds.returns import LimitBooks
+from semibwk._state import statefile
+from semibwk._state.codec import encode
+from semibwk._util import checks
+from semibwk._util.errors import FeedbackError, SemiBwKError, StateError, warn
+from semibwk._util.types import Floats, Marks, Matrix, State
 
 
 class Agent:
@@ -78,11 +83,11 @@ class Agent:
         if not isinstance(problem, Problem):
             raise SemiBwKError(f"problem must be a semibwk.Problem, not {type(problem).__name__}")
         mode = read_mode(guard)
-        rng = np.random.default_rng(None if seed is None else _checks.count(seed, "seed", least=0, most=2**128))
+        rng = np.random.default_rng(None if seed is None else checks.count(seed, "seed", least=0, most=2**128))
 
         self.problem = problem
         self.metadata: State = {}
-        self._expire_after = None if expire_after is None else _checks.count(expire_after, "expire_after")
+        self._expire_after = None if expire_after is None else checks.count(expire_after, "expire_after")
         self._layout = Layout.of(problem)
         self._calendar = Calendar(problem.horizon, None if traffic is None else read_traffic(traffic, problem.horizon))
         self._rounds = Rounds(problem.atoms)
@@ -243,7 +248,7 @@ class Agent:
         with self._lock:
             round = self._rounds.find(id, self._calendar.period)
             played = round.decision.indices
-            report = _feedback.from_names(self._layout, played, rewards, consumption, revealed, trials)
+            report = reports.from_names(self._layout, played, rewards, consumption, revealed, trials)
             self._settle(round, report, rounds, ripe)
 
     def observe_array(
@@ -276,7 +281,7 @@ class Agent:
         with self._lock:
             round = self._rounds.find(id, self._calendar.period)
             played = round.decision.indices
-            report = _feedback.from_arrays(self._layout, played, rewards, consumption, revealed, trials, weights)
+            report = reports.from_arrays(self._layout, played, rewards, consumption, revealed, trials, weights)
             self._settle(round, report, rounds, ripe)
 
     def ripen(self, trials: Mapping[str, float], rewards: Mapping[str, float]) -> None:
@@ -292,9 +297,9 @@ class Agent:
         Raises:
             SemiBwKError: The learner cannot use this, or (as `FeedbackError`) a name or number is wrong.
         """
-        trials = _checks.mapping(trials, "trials", error=FeedbackError)
-        atoms = [*trials, *_checks.mapping(rewards, "rewards", error=FeedbackError)]
-        report = _feedback.from_names(self._layout, np.zeros(0, np.int64), rewards, None, atoms, trials)
+        trials = checks.mapping(trials, "trials", error=FeedbackError)
+        atoms = [*trials, *checks.mapping(rewards, "rewards", error=FeedbackError)]
+        report = reports.from_names(self._layout, np.zeros(0, np.int64), rewards, None, atoms, trials)
         assert report.trials is not None
         with self._lock:
             self._planner.ripen(report.atoms, report.trials, report.rewards / self._layout.reward_scale)
@@ -313,7 +318,7 @@ class Agent:
         """
         with self._lock:
             played = self._rounds.played_in(id)
-            atoms, earned = _feedback.late_rewards(self._layout, played, rewards)
+            atoms, earned = reports.late_rewards(self._layout, played, rewards)
             if self._limits is not None:
                 self._limits.add_reward(float(earned.sum()) * self._layout.reward_scale, self._rounds.next_id - id)
             if not self._planner.add_rewards(atoms, earned):
@@ -364,11 +369,11 @@ class Agent:
         Raises:
             FeedbackError: A name or number is wrong. Nothing has changed.
         """
-        rounds = _feedback.read_rounds(rounds)
+        rounds = reports.read_rounds(rounds)
         none_played = np.zeros(0, np.int64)
-        totals = _feedback.from_names(self._layout, none_played, rewards, consumption, atoms, trials, weights)
+        totals = reports.from_names(self._layout, none_played, rewards, consumption, atoms, trials, weights)
         report = totals.divided_by(rounds)
-        scaled = _feedback.scale(self._layout, report)
+        scaled = reports.scale(self._layout, report)
         feedback = self._feedback_of(report, scaled, len(report.atoms))
         feedback.rounds = rounds
         with self._lock:
@@ -438,13 +443,13 @@ class Agent:
             SemiBwKError: A name or number is wrong, or a lasting budget is given: add to that with `top_up`.
         """
         fresh = self._fresh_budgets()
-        for name, amount in _checks.mapping(budgets, "a budget").items():
+        for name, amount in checks.mapping(budgets, "a budget").items():
             if name in self.problem.lasting:
                 raise SemiBwKError(f"the budget of {name!r} lasts over all periods: leave it out, or use top_up")
-            fresh[self._layout.resource_index.find(name)] = _checks.budget(amount, f"the budget of {name!r}")
-        rounds = self.problem.horizon if horizon is None else _checks.count(horizon, "horizon")
+            fresh[self._layout.resource_index.find(name)] = checks.budget(amount, f"the budget of {name!r}")
+        rounds = self.problem.horizon if horizon is None else checks.count(horizon, "horizon")
         sizes = None if traffic is None else read_traffic(traffic, rounds)
-        left = rounds if rounds_left is None else _checks.count(rounds_left, "rounds_left", most=rounds)
+        left = rounds if rounds_left is None else checks.count(rounds_left, "rounds_left", most=rounds)
         least = self._by_limited(min_use, self.problem.min_use, "min_use")
         credits = self._by_limited(credit, self.problem.max_cost_per_reward, "credit")
         with self._lock:
@@ -468,7 +473,7 @@ class Agent:
         """
         # Saves queue up, so an older state never replaces a newer one. Decisions wait only for the snapshot.
         with self._saving:
-            _statefile.write(path, self.to_bytes())
+            statefile.write(path, self.to_bytes())
 
     def to_bytes(self) -> bytes:
         """Return what `save` would write, for keeping elsewhere than in a file.
@@ -479,7 +484,7 @@ class Agent:
         fixed = encode({"atoms": list(self.problem.atoms), "problem": describe_problem(self.problem)})
         with self._lock:
             snapshot = self._snapshot()
-        return _statefile.pack(fixed | snapshot)
+        return statefile.pack(fixed | snapshot)
 
     @classmethod
     def load(
@@ -506,8 +511,8 @@ class Agent:
         Raises:
             StateError: The file is missing, damaged, foreign or newer, or needs a part that was not passed.
         """
-        source = _statefile.name_of(path)
-        state = _statefile.unpack(path if isinstance(path, bytes) else _statefile.read(path), source)
+        source = statefile.name_of(path)
+        state = statefile.unpack(path if isinstance(path, bytes) else statefile.read(path), source)
         try:
             return cls._from_state(state, polytope, learner, solver, rounding)
         except SemiBwKError as error:
@@ -553,14 +558,14 @@ class Agent:
         saved = state["parts"]
         given = {"learner": learner, "solver": solver, "rounding": rounding}
         if polytope is None:
-            polytope = _registry.rebuild("polytope", saved["polytope"])
+            polytope = registry.rebuild("polytope", saved["polytope"])
         if list(polytope.atoms) != state["atoms"]:
             raise SemiBwKError("the polytope must have the atoms that were saved, in the same order")
         agent = cls(
             rebuild_problem(polytope, state["problem"]),
-            solver=_registry.rebuild("solver", saved["solver"], polytope) if solver is None else solver,
-            rounding=_registry.rebuild("rounding", saved["rounding"], polytope) if rounding is None else rounding,
-            learner=_registry.rebuild("learner", saved["learner"]) if learner is None else learner,
+            solver=registry.rebuild("solver", saved["solver"], polytope) if solver is None else solver,
+            rounding=registry.rebuild("rounding", saved["rounding"], polytope) if rounding is None else rounding,
+            learner=registry.rebuild("learner", saved["learner"]) if learner is None else learner,
             **state["options"],
         )
         agent._planner.parts.set_state(saved, passed_in={kind for kind, part in given.items() if part is not None})
@@ -600,9 +605,9 @@ class Agent:
         if rounds is not None:
             if self._guard.mode:
                 raise FeedbackError("the guard holds what one round may cost: leave out rounds, or use guard=False")
-            rounds = _feedback.read_rounds(rounds)
+            rounds = reports.read_rounds(rounds)
             report = report.divided_by(rounds)
-        scaled = _feedback.scale(self._layout, report, has_maxima=rounds is None)
+        scaled = reports.scale(self._layout, report, has_maxima=rounds is None)
         # The money comes first, so that it is counted even after an interrupt, a learner's fault or a raised warning.
         left = self._ledger.spend(used, decision.period)
         self._close(round)
@@ -628,7 +633,7 @@ class Agent:
         elif self._limits is not None and not self._rounds.open:
             warn(self._limits.new_warning(), depth=2)
 
-    def _feedback_of(self, report: Report, scaled: _feedback.Scaled, played: int) -> Feedback:
+    def _feedback_of(self, report: Report, scaled: reports.Scaled, played: int) -> Feedback:
         """Revealed atoms reach only a learner that asks for them."""
         heard = len(report.atoms) if self._planner.uses_revealed else played
         atoms = report.atoms[:heard].copy()
@@ -654,7 +659,7 @@ class Agent:
             self._close(next(iter(rounds.open.values())))
 
     def _set_paused(self, atoms: str | Iterable[str], value: bool) -> None:
-        indices = [self._layout.atom_index.find(name) for name in _checks.names(atoms, "atoms")]
+        indices = [self._layout.atom_index.find(name) for name in checks.names(atoms, "atoms")]
         with self._lock:
             paused = np.zeros(len(self.problem.atoms), dtype=bool) if self._paused is None else self._paused.copy()
             paused[indices] = value
@@ -669,16 +674,16 @@ class Agent:
 
     def _by_limited(self, given: object, limited: Mapping[str, float], what: str) -> dict[int, float]:
         by_row = {}
-        for name, amount in _checks.mapping(given, what).items():
+        for name, amount in checks.mapping(given, what).items():
             if name not in limited:
                 raise SemiBwKError(f"{what} names {name!r}, for which the problem has no such limit: leave it out")
-            by_row[self._layout.resource_index.find(name)] = _checks.amount(amount, what, signed=what == "credit")
+            by_row[self._layout.resource_index.find(name)] = checks.amount(amount, what, signed=what == "credit")
         return by_row
 
     def _read_amounts(self, amounts: object, what: str) -> Amounts:
-        given = _checks.mapping(amounts, f"a {what}")
+        given = checks.mapping(amounts, f"a {what}")
         rows = [self._layout.resource_index.find(name) for name in given]
-        values = [_checks.amount(value, f"the {what} of {name!r}") for name, value in given.items()]
+        values = [checks.amount(value, f"the {what} of {name!r}") for name, value in given.items()]
         return Amounts(np.array(rows, dtype=np.int64), np.array(values, dtype=float))
 
 

@@ -9,7 +9,7 @@ Example:
     array([2.])
 """
 
-from semibwk._abilities import (
+from semibwk._model.abilities import (
     HasEnds,
     HasExchange,
     HasNesting,
@@ -22,7 +22,7 @@ from semibwk._abilities import (
     is_matroid,
     offers,
 )
-from semibwk._learning import HasEstimates, HasForecast, HasLateRewards, HasRipening, Inherits
+from semibwk._model.learning import HasEstimates, HasForecast, HasLateRewards, HasRipening, Inherits
 
 __all__ = [
     "HasEnds", "HasEstimates", "HasExchange", "HasForecast", "HasLateRewards", "HasNesting", "HasRipening",

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from semibwk._interfaces import Floats, Ints, State
+from semibwk._util.types import Floats, Ints, State
 
 
 def total(labels: Ints, values: Floats, size: int) -> Floats:

@@ -7,16 +7,16 @@ compares, and it is steadier than either part when a sale brings both.
 
 import numpy as np
 
-from semibwk._abilities import HasNesting, offers
 from semibwk._estimation.arrays import ratio, total
 from semibwk._estimation.averages import Averages
 from semibwk._estimation.drift import Drift
 from semibwk._estimation.news import News
 from semibwk._estimation.outlook import Prediction, Prospects
 from semibwk._estimation.traffic import Traffic
-from semibwk._interfaces import Floats, Marks, State
-from semibwk._layout import Layout
-from semibwk._learning import Overlap
+from semibwk._model.abilities import HasNesting, offers
+from semibwk._model.layout import Layout
+from semibwk._model.learning import Overlap
+from semibwk._util.types import Floats, Marks, State
 
 _IMAGINED = 0.5
 """Squared deviations of typical size that are added to the observed ones, so that a few zeros never look certain."""

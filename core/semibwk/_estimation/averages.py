@@ -11,9 +11,9 @@ import numpy as np
 
 from semibwk._estimation.arrays import Sums, ratio, total
 from semibwk._estimation.news import News
-from semibwk._interfaces import Floats, State
-from semibwk._layout import Layout
-from semibwk._learning import Estimates, Overlap
+from semibwk._model.layout import Layout
+from semibwk._model.learning import Estimates, Overlap
+from semibwk._util.types import Floats, State
 
 
 @dataclass

@@ -12,7 +12,7 @@ from semibwk._estimation.arrays import Sums, ratio, take, total
 from semibwk._estimation.credibility import Rates, borrow
 from semibwk._estimation.drift import Drift
 from semibwk._estimation.rungs import Rungs
-from semibwk._interfaces import Floats, Ints, Marks, State
+from semibwk._util.types import Floats, Ints, Marks, State
 
 _LEAST_SCATTER = 0.05
 """The gain of a win is taken to differ by at least this share between the rungs of one group."""

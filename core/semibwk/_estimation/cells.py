@@ -11,7 +11,7 @@ import numpy as np
 from semibwk._estimation.arrays import ratio, take, total
 from semibwk._estimation.news import News
 from semibwk._estimation.rungs import Rungs
-from semibwk._interfaces import Floats, Ints, Marks
+from semibwk._util.types import Floats, Ints, Marks
 
 _TILT_STEPS = 6
 _STEEPEST_TILT = 20.0

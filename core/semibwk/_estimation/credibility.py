@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from semibwk._estimation.arrays import ratio
-from semibwk._interfaces import Floats
+from semibwk._util.types import Floats
 
 _PRIOR_SCATTER = 0.6
 _PRIOR_GROUPS = 2.0

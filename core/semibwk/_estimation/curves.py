@@ -12,7 +12,7 @@ import numpy as np
 from semibwk._estimation.credibility import borrow
 from semibwk._estimation.rungs import Rungs
 from semibwk._estimation.smoothing import Chains, Spline
-from semibwk._interfaces import Floats, State
+from semibwk._util.types import Floats, State
 
 _COMMON_SPREAD, _COMMON_REACH = 5.0, 2.0
 """The prior guess may be off a hundredfold, and that error may change fivefold when the price doubles."""

@@ -8,7 +8,7 @@ a quiet night as followed by a busier day, and a sudden change as here to stay.
 
 import numpy as np
 
-from semibwk._interfaces import Floats
+from semibwk._util.types import Floats
 
 _MEAN_SPREAD = 2.0
 _PATTERN_SPREAD = 0.6

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from semibwk._estimation.arrays import Sums
-from semibwk._interfaces import Floats
+from semibwk._util.types import Floats
 
 _LARGE = 0.2
 _NO_ACCIDENT = 5.0

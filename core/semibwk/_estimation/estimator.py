@@ -5,7 +5,6 @@ from typing import Self
 
 import numpy as np
 
-from semibwk import _checks
 from semibwk._estimation import drift
 from semibwk._estimation.atom_model import AtomModel
 from semibwk._estimation.averages import Averages
@@ -14,10 +13,11 @@ from semibwk._estimation.news import News
 from semibwk._estimation.outlook import Outlook, Prediction, Prospects
 from semibwk._estimation.plan import Plan
 from semibwk._estimation.traffic import Traffic
-from semibwk._interfaces import Floats, Ints, State
-from semibwk._kernel import kernel
-from semibwk._layout import Layout
-from semibwk._learning import Estimates, Feedback, Forecast, Overlap, Setting, Situation
+from semibwk._model.layout import Layout
+from semibwk._model.learning import Estimates, Feedback, Forecast, Overlap, Setting, Situation
+from semibwk._util import checks
+from semibwk._util.kernel import kernel
+from semibwk._util.types import Floats, Ints, State
 
 _GROWTH = 0.1
 """The estimates are due once the rounds behind them have grown by this share: overall, or for the atoms played."""
@@ -61,7 +61,7 @@ class Estimator:
     def __init__(self, setting: Setting, explore: float = 0.35) -> None:
         problem = setting.problem
         self._setting = setting
-        self._explore = _checks.amount(explore, "explore")
+        self._explore = checks.amount(explore, "explore")
         self._layout = layout = Layout.of(problem)
         self._averages = Averages(layout)
         self._traffic = Traffic(problem.horizon)

@@ -22,10 +22,10 @@ from semibwk._estimation.rungs import Rungs
 from semibwk._estimation.seller_gains import SellerGains
 from semibwk._estimation.traffic import Traffic
 from semibwk._estimation.wins import Wins
-from semibwk._interfaces import Floats, Marks, State
-from semibwk._ladders import Ladders
-from semibwk._layout import Layout
-from semibwk._learning import Overlap
+from semibwk._model.ladders import Ladders
+from semibwk._model.layout import Layout
+from semibwk._model.learning import Overlap
+from semibwk._util.types import Floats, Marks, State
 
 _RUNGS_TO_TRY = 50.0
 """Optimism about a rung's wins counts on a fiftieth of the wins to come: there are many rungs, and most earn alike."""

@@ -2,10 +2,10 @@
 
 from typing import Self
 
-from semibwk import _checks
 from semibwk._estimation.estimator import Estimator
-from semibwk._interfaces import Floats, Ints, State
-from semibwk._learning import Estimates, Feedback, Forecast, Overlap, Setting, Situation
+from semibwk._model.learning import Estimates, Feedback, Forecast, Overlap, Setting, Situation
+from semibwk._util import checks
+from semibwk._util.types import Floats, Ints, State
 
 
 class EstimatingLearner:
@@ -37,7 +37,7 @@ class EstimatingLearner:
     estimator: Estimator
 
     def __init__(self, explore: float = explore) -> None:
-        self.explore = _checks.amount(explore, "explore")
+        self.explore = checks.amount(explore, "explore")
 
     def start(self, setting: Setting) -> None:
         """Prepare for the problem in this `setting`."""

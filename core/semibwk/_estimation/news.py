@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 
 from semibwk._estimation.arrays import total
-from semibwk._interfaces import Floats, Ints
-from semibwk._layout import Layout
-from semibwk._learning import Feedback
+from semibwk._model.layout import Layout
+from semibwk._model.learning import Feedback
+from semibwk._util.types import Floats, Ints
 
 
 @dataclass(frozen=True)

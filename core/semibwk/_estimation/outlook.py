@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semibwk._interfaces import Floats, Marks, Matrix
+from semibwk._util.types import Floats, Marks, Matrix
 
 
 @dataclass(frozen=True)

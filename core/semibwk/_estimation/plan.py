@@ -5,9 +5,10 @@ from typing import Self
 
 import numpy as np
 
-from semibwk._interfaces import Floats, Marks, Matrix, Solution
-from semibwk._kernel import kernel
-from semibwk._learning import Situation
+from semibwk._model.learning import Situation
+from semibwk._model.protocols import Solution
+from semibwk._util.kernel import kernel
+from semibwk._util.types import Floats, Marks, Matrix
 
 _SAME_PACE = 0.005
 """What a round spends too much or too little at this error is made up by later ones, at a loss of its square."""

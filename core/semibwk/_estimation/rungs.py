@@ -6,9 +6,9 @@ from typing import Self
 import numpy as np
 
 from semibwk._estimation.arrays import ratio, total
-from semibwk._interfaces import Floats, Ints, Marks
-from semibwk._ladders import Kind, Ladders
-from semibwk._layout import Layout
+from semibwk._model.ladders import Kind, Ladders
+from semibwk._model.layout import Layout
+from semibwk._util.types import Floats, Ints, Marks
 
 _MOST_LEVELS = 48
 _NARROWEST_LEVEL = 0.02

@@ -6,7 +6,7 @@ from semibwk._estimation.arrays import ratio
 from semibwk._estimation.credibility import Rates
 from semibwk._estimation.curves import Curves
 from semibwk._estimation.rungs import Rungs
-from semibwk._interfaces import Floats, State
+from semibwk._util.types import Floats, State
 
 _MARKUP = 0.1
 """Before the first sale, a unit is expected to fetch a tenth more than the reserve."""

@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from semibwk._interfaces import Floats
+from semibwk._util.types import Floats
 
 _MOST_STEPS = 40
 _LONGEST_STEP = 2.0

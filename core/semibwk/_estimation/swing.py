@@ -10,7 +10,7 @@ import numpy as np
 
 from semibwk._estimation.arrays import Sums
 from semibwk._estimation.rungs import Rungs
-from semibwk._interfaces import Floats
+from semibwk._util.types import Floats
 
 _PERSISTENCE = 0.15
 """The share of a period for which the present lasts."""

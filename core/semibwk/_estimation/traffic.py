@@ -12,7 +12,7 @@ from semibwk._estimation.arrays import Sums, total
 from semibwk._estimation.cycle import forecast_sizes
 from semibwk._estimation.news import News
 from semibwk._estimation.smoothing import Chains
-from semibwk._interfaces import Floats, State
+from semibwk._util.types import Floats, State
 
 _MOST_SLOTS = 96
 """Quarter hours, if the period is a day."""

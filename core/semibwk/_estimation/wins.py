@@ -14,7 +14,7 @@ from semibwk._estimation.news import News
 from semibwk._estimation.rungs import Rungs
 from semibwk._estimation.swing import Swing
 from semibwk._estimation.traffic import Traffic
-from semibwk._interfaces import Floats, Ints, State
+from semibwk._util.types import Floats, Ints, State
 
 _BEYOND_THE_ENDS = np.log(2.0)
 """The prior lets prices lie up to twice the highest rung, and down to half the lowest."""

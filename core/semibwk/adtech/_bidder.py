@@ -5,12 +5,12 @@ from typing import Any, Literal
 
 import numpy as np
 
-from semibwk import _checks
 from semibwk._agent import Agent
-from semibwk._errors import FeedbackError, SemiBwKError, unknown, warn
-from semibwk._interfaces import Floats, Ints
-from semibwk._ladders import Ladders
-from semibwk._problem import Problem
+from semibwk._model.ladders import Ladders
+from semibwk._model.problem import Problem
+from semibwk._util import checks
+from semibwk._util.errors import FeedbackError, SemiBwKError, unknown, warn
+from semibwk._util.types import Floats, Ints
 from semibwk.adtech._grid import ByName, Grid, Prices
 from semibwk.adtech._history import read_history
 from semibwk.adtech._losses import outcomes_of_higher_bids
@@ -225,7 +225,7 @@ class Bidder(Trader):
         Raises:
             FeedbackError: A column is missing, or a keyword or number is wrong. Nothing has changed.
         """
-        if _checks.amount(rounds, "rounds", error=FeedbackError) == 0:
+        if checks.amount(rounds, "rounds", error=FeedbackError) == 0:
             raise FeedbackError("rounds must be more than 0: give the number of rounds that the results cover")
         names = self.agent.problem.atoms
         for past in read_history(results, self._grid, second_price=self._second_price, multiples=self._multiples):

@@ -10,11 +10,11 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from semibwk import _checks
-from semibwk._checks import LARGEST
-from semibwk._errors import FeedbackError, SemiBwKError, unknown
-from semibwk._guard import read_mode
-from semibwk._interfaces import Floats, Ints
+from semibwk._rounds.admission import read_mode
+from semibwk._util import checks
+from semibwk._util.checks import LARGEST
+from semibwk._util.errors import FeedbackError, SemiBwKError, unknown
+from semibwk._util.types import Floats, Ints
 from semibwk.adtech._history import read_earnings
 from semibwk.adtech._live import arguments
 from semibwk.adtech._live.recipes import LearnerSource
@@ -146,13 +146,13 @@ class Campaign(Service):
         if guard is None:
             guard = "likely" if pay_per == "click" else True
         if max_cost_per_reward is not None:
-            max_cost_per_reward = _checks.positive(max_cost_per_reward, "max_cost_per_reward")
+            max_cost_per_reward = checks.positive(max_cost_per_reward, "max_cost_per_reward")
         terms = Terms(
             kind=rule,
             resources=("money",),
-            budgets=np.array([_checks.budget(budget, "budget")]),
-            totals=np.array([math.inf if total_budget is None else _checks.budget(total_budget, "total_budget")]),
-            highest_price=_checks.positive(max_bid, "max_bid"),
+            budgets=np.array([checks.budget(budget, "budget")]),
+            totals=np.array([math.inf if total_budget is None else checks.budget(total_budget, "total_budget")]),
+            highest_price=checks.positive(max_bid, "max_bid"),
             guard=read_mode(guard),
             timeout=arguments.seconds(timeout, "timeout"),
             traffic=arguments.weights_by_round(traffic),
@@ -220,7 +220,7 @@ class Campaign(Service):
             if self._terms.reward_is_value:
                 raise SemiBwKError(_NEEDS_A_VALUE)
         elif not (type(value) is float and 0.0 <= value < LARGEST):
-            value = _checks.amount(value, "value")
+            value = checks.amount(value, "value")
         return tuple.__new__(Bid, self._worker.quote(keyword, value))  # This is twice as fast as Bid(...).
 
     def bid_many(self, keywords: Iterable[str], values: ArrayLike | None = None) -> Bids:
@@ -252,7 +252,7 @@ class Campaign(Service):
         Raises:
             FeedbackError: The id is unknown, or the price is negative or no number. Nothing has changed.
         """
-        self._tell(["won", [arguments.id(id)], [_checks.amount(price, "the price", error=FeedbackError)]])
+        self._tell(["won", [arguments.id(id)], [checks.amount(price, "the price", error=FeedbackError)]])
 
     def won_many(self, ids: Iterable[Id], prices: ArrayLike) -> None:
         """Report several wins, with their `ids` and `prices`.
@@ -273,7 +273,7 @@ class Campaign(Service):
         Raises:
             FeedbackError: The id is unknown, or the price is negative or no number. Nothing has changed.
         """
-        told = math.nan if price is None else _checks.amount(price, "the price", error=FeedbackError)
+        told = math.nan if price is None else checks.amount(price, "the price", error=FeedbackError)
         self._tell(["lost", [arguments.id(id)], [told]])
 
     def lost_many(self, ids: Iterable[Id], prices: ArrayLike | None = None) -> None:
@@ -313,7 +313,7 @@ class Campaign(Service):
         """
         if self._terms.reward_is_value:
             raise FeedbackError("under reward_is_value a win has already earned its value: do not call reward")
-        earned = _checks.amount(amount, "the reward", signed=True, error=FeedbackError)
+        earned = checks.amount(amount, "the reward", signed=True, error=FeedbackError)
         if not isinstance(event, str | int | np.integer | None):
             raise FeedbackError(f"event must be a string or a whole number, not {event!r}")
         name = None if event is None else f"{event}\0refund" if earned < 0 else str(event)

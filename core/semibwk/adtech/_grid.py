@@ -5,20 +5,20 @@ from typing import Any, Self
 
 import numpy as np
 
-from semibwk import _checks, _labels
-from semibwk._decision import Decision
-from semibwk._errors import FeedbackError, SemiBwKError
-from semibwk._interfaces import Floats, Ints
-from semibwk._kernel import kernel
+from semibwk._model.decision import Decision
+from semibwk._util import checks, labels
+from semibwk._util.errors import FeedbackError, SemiBwKError
+from semibwk._util.kernel import kernel
+from semibwk._util.types import Floats, Ints
 from semibwk.adtech._offer import Offer, make_offer
 
 Prices = Iterable[float] | Mapping[str, Iterable[float]]
 ByName = float | Mapping[str, float]
 
 
-def _for_each(index: _checks.Index, given: Any, what: str) -> dict[str, Any]:
+def _for_each(index: checks.Index, given: Any, what: str) -> dict[str, Any]:
     """Read an argument that is either the same for all names, or a dict with every name."""
-    given = _labels.by_name(given, index.positions, what)
+    given = labels.by_name(given, index.positions, what)
     if not isinstance(given, Mapping):
         return dict.fromkeys(index.positions, list(given) if hasattr(given, "__next__") else given)
     try:
@@ -52,7 +52,7 @@ class Grid:
     def __init__(self, noun: str, ladders: Mapping[str, Mapping[str, float]]) -> None:
         self.ladders = ladders
         """`{name: {atom: price}}`."""
-        self.index = _checks.Index(noun, ladders)
+        self.index = checks.Index(noun, ladders)
         lengths = np.array([len(prices) for prices in ladders.values()])
         self.firsts: Ints = lengths.cumsum() - lengths
         self.lasts: Ints = self.firsts + lengths - 1
@@ -66,15 +66,15 @@ class Grid:
     @classmethod
     def read(cls, noun: str, names: Iterable[str], prices: Prices, what: str) -> Self:
         """Check a user's names and prices."""
-        listed = _checks.names(names, f"{noun}s")
+        listed = checks.names(names, f"{noun}s")
         if not listed or len(set(listed)) < len(listed):
             raise SemiBwKError(f"give at least one {noun}, and each only once")
         ladders = {}
-        for name, given in _for_each(_checks.Index(noun, listed), prices, what).items():
-            _labels.refuse_table(given, what)
+        for name, given in _for_each(checks.Index(noun, listed), prices, what).items():
+            labels.refuse_table(given, what)
             if isinstance(given, str) or not isinstance(given, Iterable):
                 raise SemiBwKError(f"the {what} of {name!r} must be a list of prices to choose from, not {given!r}")
-            rising = sorted({_checks.amount(price, f"each of the {what}") for price in given})
+            rising = sorted({checks.amount(price, f"each of the {what}") for price in given})
             if not rising:
                 raise SemiBwKError(f"{noun} {name!r} has no {what}: give at least one")
             ladders[name] = {f"{name}@{price!r}".removesuffix(".0"): price for price in rising}
@@ -82,14 +82,14 @@ class Grid:
 
     def amounts(self, given: ByName, what: str) -> dict[str, float]:
         """Read a number for all names, or one for each."""
-        return {name: _checks.amount(value, what) for name, value in _for_each(self.index, given, what).items()}
+        return {name: checks.amount(value, what) for name, value in _for_each(self.index, given, what).items()}
 
     def by_atom(self, by_name: Mapping[str, float]) -> dict[str, float]:
         """Give each atom the number of its name."""
         return {atom: by_name[name] for name, prices in self.ladders.items() for atom in prices}
 
     def atoms_of(self, names: str | Iterable[str]) -> list[str]:
-        listed = _checks.names(names, f"{self.index.noun}s")
+        listed = checks.names(names, f"{self.index.noun}s")
         for name in listed:
             self.index.find(name)
         return [atom for name in listed for atom in self.ladders[name]]

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from semibwk import _checks, _labels
-from semibwk._errors import FeedbackError
-from semibwk._interfaces import Floats, Ints
+from semibwk._util import checks, labels
+from semibwk._util.errors import FeedbackError
+from semibwk._util.types import Floats, Ints
 from semibwk.adtech._grid import Grid
 from semibwk.adtech._wins import COST, COUNT, REWARD, VALUE, Wins, amounts, outcomes_by_bid, read_wins
 
@@ -49,7 +49,7 @@ def read_earnings(results: Any, count: str) -> list[tuple[str, float, float]]:
     if count not in columns and "wins" in columns:
         columns[count] = columns["wins"]
     _require(columns, ["keyword", count, "reward"], forms)
-    keywords = _checks.names(columns["keyword"], "keywords", error=FeedbackError)
+    keywords = checks.names(columns["keyword"], "keywords", error=FeedbackError)
     counts = amounts(columns[count], f"the {count} of a keyword").tolist()
     rewards = amounts(columns["reward"], "the reward of a keyword", signed=True).tolist()
     rows = [row for row in zip(keywords, counts, rewards, strict=True) if row[1] > 0]
@@ -77,7 +77,7 @@ def _columns(results: Any, forms: str) -> Columns | None:
         raise FeedbackError(f"the results need {forms}")
     given = {str(name).strip().lower(): column for name, column in results.items()}
     for column in given.values():
-        _labels.require_same_rows(given.get("keyword", column), column, "the columns of the results", FeedbackError)
+        labels.require_same_rows(given.get("keyword", column), column, "the columns of the results", FeedbackError)
     return {name: tuple(column) for name, column in given.items()}
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from semibwk._interfaces import Floats, Ints
+from semibwk._util.types import Floats, Ints
 from semibwk.adtech._grid import Grid
 from semibwk.adtech._wins import COST, VALUE, Wins
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from semibwk._decision import Decision
+from semibwk._model.decision import Decision
 
 
 class Offer(dict[str, float]):

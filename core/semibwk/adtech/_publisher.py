@@ -9,10 +9,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from semibwk import _checks
-from semibwk._errors import FeedbackError, SemiBwKError
-from semibwk._guard import read_mode
-from semibwk._interfaces import Floats
+from semibwk._rounds.admission import read_mode
+from semibwk._util import checks
+from semibwk._util.errors import FeedbackError, SemiBwKError
+from semibwk._util.types import Floats
 from semibwk.adtech._live import arguments
 from semibwk.adtech._live.recipes import LearnerSource
 from semibwk.adtech._live.strategist import Parts
@@ -100,16 +100,16 @@ class Publisher(Service):
         solver: str = "auto",
         rounding: str = "auto",
     ) -> None:
-        products = _checks.names(_checks.mapping(stock, "stock"), "products")
-        _checks.count(len(products), "the number of products", most=_MOST_PRODUCTS)
-        index = _checks.Index("product", products)
+        products = checks.names(checks.mapping(stock, "stock"), "products")
+        checks.count(len(products), "the number of products", most=_MOST_PRODUCTS)
+        index = checks.Index("product", products)
         totals = np.full(len(products), math.inf)
-        for product, units in _checks.mapping(total_stock, "total_stock").items():
-            totals[index.find(product)] = _checks.budget(units, f"the total stock of {product!r}")
-        budgets = np.array([_checks.budget(stock[product], f"the stock of {product!r}") for product in products])
+        for product, units in checks.mapping(total_stock, "total_stock").items():
+            totals[index.find(product)] = checks.budget(units, f"the total stock of {product!r}")
+        budgets = np.array([checks.budget(stock[product], f"the stock of {product!r}") for product in products])
         promised = {}
-        for product, units in _checks.mapping(guaranteed, "guaranteed").items():
-            promised[product] = _checks.amount(units, f"the guaranteed units of {product!r}")
+        for product, units in checks.mapping(guaranteed, "guaranteed").items():
+            promised[product] = checks.amount(units, f"the guaranteed units of {product!r}")
             if promised[product] > min(budgets[index.find(product)], totals[index.find(product)]):
                 raise SemiBwKError(f"more of {product!r} is guaranteed than is in stock: promise less")
         terms = Terms(
@@ -117,7 +117,7 @@ class Publisher(Service):
             resources=tuple(products),
             budgets=budgets,
             totals=totals,
-            highest_price=_checks.positive(max_price, "max_price"),
+            highest_price=checks.positive(max_price, "max_price"),
             guard=read_mode(guard),
             timeout=arguments.seconds(timeout, "timeout"),
             traffic=arguments.weights_by_round(traffic),
@@ -172,7 +172,7 @@ class Publisher(Service):
         Raises:
             FeedbackError: The id is unknown, or the price is negative or no number. Nothing has changed.
         """
-        self._tell(["won", [arguments.id(id)], [_checks.amount(price, "the price", error=FeedbackError)]])
+        self._tell(["won", [arguments.id(id)], [checks.amount(price, "the price", error=FeedbackError)]])
 
     def unsold(self, id: Id) -> None:
         """Report that the floor `id` sold nothing, which frees its unit before the timeout. It does not undo a sale.

@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from semibwk import _checks, _labels
 from semibwk._agent import Agent
-from semibwk._errors import FeedbackError, SemiBwKError, unknown, warn
-from semibwk._ladders import Ladders
-from semibwk._problem import Problem
+from semibwk._model.ladders import Ladders
+from semibwk._model.problem import Problem
+from semibwk._util import checks, labels
+from semibwk._util.errors import FeedbackError, SemiBwKError, unknown, warn
 from semibwk.adtech._grid import ByName, Grid, Prices
 from semibwk.adtech._prices import ABOVE_THE_HIGHEST, PRICE_SLACK
 from semibwk.adtech._trader import Trader, one_price_each
@@ -60,10 +60,10 @@ class Seller(Trader):
         guaranteed: Mapping[str, float] | None = None,
         **options: Any,
     ) -> None:
-        grid = Grid.read(self._noun, _checks.mapping(channels, "channels"), reserves, "reserves")
+        grid = Grid.read(self._noun, checks.mapping(channels, "channels"), reserves, "reserves")
         auctions = grid.amounts(auctions_per_round, "auctions_per_round")
         price = grid.amounts(max_price, "max_price")
-        uses: dict[str, dict[str, float]] = {product: {} for product in _checks.mapping(stock, "stock")}
+        uses: dict[str, dict[str, float]] = {product: {} for product in checks.mapping(stock, "stock")}
         for channel, atoms in grid.ladders.items():
             product = channels[channel]
             if not isinstance(product, str) or product not in uses:
@@ -107,18 +107,18 @@ class Seller(Trader):
         revenues: dict[str, float] = {}
         units: dict[str, float] = {}
         used: dict[str, dict[str, float]] = {}
-        for channel, sale in _checks.mapping(sales, "sales", error=FeedbackError).items():
+        for channel, sale in checks.mapping(sales, "sales", error=FeedbackError).items():
             if channel not in atom_of:
                 self._grid.index.find(channel, FeedbackError)
                 raise self._grid.absent(channel, id)
-            _labels.require_fields(sale, ("units", "revenue"), "sales")
+            labels.require_fields(sale, ("units", "revenue"), "sales")
             try:
                 sold, revenue = sale
             except (TypeError, ValueError):
                 raise FeedbackError(f"the sales of {channel!r} must be (units, revenue), not {sale!r}") from None
             atom = atom_of[channel]
-            units[atom] = _checks.amount(sold, "the units sold", error=FeedbackError)
-            revenues[atom] = _checks.amount(revenue, "the revenue", signed=True, error=FeedbackError)
+            units[atom] = checks.amount(sold, "the units sold", error=FeedbackError)
+            revenues[atom] = checks.amount(revenue, "the revenue", signed=True, error=FeedbackError)
             used.setdefault(self._settings["products"][channel], {})[atom] = units[atom]
         self.agent.observe(id, revenues, used, trials=units, rounds=rounds)
         if any(revenues[atom] > PRICE_SLACK * units[atom] * self._max_prices[atom] for atom in units):

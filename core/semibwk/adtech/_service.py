@@ -8,9 +8,10 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from semibwk import _checks, _statefile
-from semibwk._errors import StateError, warn
-from semibwk._interfaces import Floats, State
+from semibwk._state import statefile
+from semibwk._util import checks
+from semibwk._util.errors import StateError, warn
+from semibwk._util.types import Floats, State
 from semibwk.adtech._live.books import Standing
 from semibwk.adtech._live.engine import Engine
 from semibwk.adtech._live.explanation import Overview, overview
@@ -74,7 +75,7 @@ class Service:
         Raises:
             SemiBwKError: A name is no string. One that has not come yet is fine.
         """
-        self._tell(["paused", [], None if names is None else list(_checks.names(names, "names"))])
+        self._tell(["paused", [], None if names is None else list(checks.names(names, "names"))])
 
     def resume(self, names: str | Iterable[str] | None = None) -> None:
         """Undo a `pause` with these `names`. Without any, undo every pause.
@@ -82,7 +83,7 @@ class Service:
         Raises:
             SemiBwKError: A name is no string.
         """
-        self._tell(["resumed", [], None if names is None else list(_checks.names(names, "names"))])
+        self._tell(["resumed", [], None if names is None else list(checks.names(names, "names"))])
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole state to `path`, with all that is in flight. The file is replaced in one step.
@@ -93,7 +94,7 @@ class Service:
             StateError: The file cannot be written, or the learner cannot be saved.
         """
         with self._worker.saving:
-            _statefile.write(path, self.to_bytes())
+            statefile.write(path, self.to_bytes())
 
     def to_bytes(self) -> bytes:
         """Return what `save` would write. `load` takes it in place of a path."""
@@ -122,7 +123,7 @@ class Service:
         try:
             engine = Engine.from_trader(trader, supply)
         except (KeyError, TypeError, ValueError, IndexError) as error:
-            raise StateError(f"{_statefile.name_of(path)} is damaged ({error!r}): restore it from a copy") from error
+            raise StateError(f"{statefile.name_of(path)} is damaged ({error!r}): restore it from a copy") from error
         service: Self = cls.__new__(cls)
         service._use(Worker(engine, clock))
         return service

@@ -5,7 +5,7 @@ import os
 import time
 from dataclasses import dataclass
 
-from semibwk._errors import StoreError
+from semibwk._util.errors import StoreError
 from semibwk.adtech._live.engine import desk_in
 from semibwk.adtech._live.explanation import Overview, overview
 from semibwk.adtech._shared.feed import PATIENCE, Feed, Gap

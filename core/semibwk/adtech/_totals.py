@@ -2,22 +2,22 @@
 
 import numpy as np
 
-from semibwk import _checks, _labels
-from semibwk._errors import FeedbackError
-from semibwk._interfaces import Floats, Ints
+from semibwk._util import checks, labels
+from semibwk._util.errors import FeedbackError
+from semibwk._util.types import Floats, Ints
 from semibwk.adtech._wins import amounts
 
 
-def read_totals(totals: object, keywords: _checks.Index, *, multiples: bool) -> tuple[Ints, Floats]:
+def read_totals(totals: object, keywords: checks.Index, *, multiples: bool) -> tuple[Ints, Floats]:
     """Return the keywords that had any outcome, and a table of outcomes with a column for each."""
     if getattr(totals, "ndim", 1) == 2:
         raise FeedbackError('totals must be a dict, such as frame[["wins", "cost", "reward"]].T.to_dict("list")')
-    given = _checks.mapping(totals, "totals", error=FeedbackError)
+    given = checks.mapping(totals, "totals", error=FeedbackError)
     numbers = np.array([keywords.find(name, FeedbackError) for name in given], dtype=np.int64)
     fields = ("wins", "cost", "reward", "value")[: 4 if multiples else 3]
     rows = []
     for name, row in given.items():
-        _labels.require_fields(row, fields, "totals")
+        labels.require_fields(row, fields, "totals")
         try:
             rows.append(() if isinstance(row, str | dict) else tuple(row))
         except TypeError:

@@ -6,11 +6,13 @@ import os
 from collections.abc import Iterable
 from typing import Any, ClassVar, Self
 
-from semibwk import _registry, _statefile
 from semibwk._agent import Agent
-from semibwk._errors import SemiBwKError, StateError, unknown
-from semibwk._interfaces import Polytope, State
-from semibwk._problem import Problem
+from semibwk._model.problem import Problem
+from semibwk._model.protocols import Polytope
+from semibwk._plugins import registry
+from semibwk._state import statefile
+from semibwk._util.errors import SemiBwKError, StateError, unknown
+from semibwk._util.types import State
 from semibwk.adtech._grid import Grid
 from semibwk.adtech._offer import Offer
 
@@ -19,7 +21,7 @@ _KEY = "adtech"
 
 
 def one_price_each(grid: Grid) -> Polytope:
-    return _registry.polytope("partition", groups={name: list(atoms) for name, atoms in grid.ladders.items()})
+    return registry.polytope("partition", groups={name: list(atoms) for name, atoms in grid.ladders.items()})
 
 
 class Trader:
@@ -127,7 +129,7 @@ class Trader:
         """
         agent = Agent.load(path, **parts)
         if agent.metadata.get(_KEY, {}).get("class") != cls._class_name:
-            source = _statefile.name_of(path)
+            source = statefile.name_of(path)
             raise StateError(f"{source} was not saved by a {cls._class_name}: load it with the class that saved it")
         trader: Self = cls.__new__(cls)
         trader._wrap(agent)

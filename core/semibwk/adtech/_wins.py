@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from semibwk import _checks, _labels
-from semibwk._errors import FeedbackError
-from semibwk._interfaces import Floats, Ints
-from semibwk._kernel import kernel
+from semibwk._util import checks, labels
+from semibwk._util.errors import FeedbackError
+from semibwk._util.kernel import kernel
+from semibwk._util.types import Floats, Ints
 
 COUNT, COST, REWARD, VALUE = range(4)
 """The rows of a table of outcomes: wins, and the sums of their prices, rewards and values."""
@@ -39,7 +39,7 @@ class Wins(NamedTuple):
     values: Floats
 
 
-def read_wins(wins: Iterable[Any], keywords: _checks.Index, *, multiples: bool) -> Wins:
+def read_wins(wins: Iterable[Any], keywords: checks.Index, *, multiples: bool) -> Wins:
     if hasattr(wins, "iloc"):
         raise FeedbackError('wins must be a list of rows, such as frame[["keyword", "price", "reward"]].to_numpy()')
     try:
@@ -63,7 +63,7 @@ def read_wins(wins: Iterable[Any], keywords: _checks.Index, *, multiples: bool) 
 def _columns(rows: list[Any]) -> list[tuple[Any, ...]]:
     """The four fields of `Win`, each for all rows."""
     if rows and type(rows[0]) is not tuple:
-        _labels.require_fields(rows[0], Win._fields, "a win")
+        labels.require_fields(rows[0], Win._fields, "a win")
     try:
         columns = list(zip(*rows, strict=True))
     except ValueError:
@@ -77,7 +77,7 @@ def _columns(rows: list[Any]) -> list[tuple[Any, ...]]:
 
 
 def amounts(given: Sequence[object], what: str, *, signed: bool = False) -> Floats:
-    return _checks.amounts(given, what, signed=signed, error=FeedbackError)
+    return checks.amounts(given, what, signed=signed, error=FeedbackError)
 
 
 @kernel

@@ -8,11 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from semibwk._abilities import bases_only
 from semibwk._agent import Agent
-from semibwk._errors import SemiBwKError
-from semibwk._interfaces import Floats, Polytope
-from semibwk._problem import Problem
+from semibwk._model.abilities import bases_only
+from semibwk._model.problem import Problem
+from semibwk._model.protocols import Polytope
+from semibwk._util.errors import SemiBwKError
+from semibwk._util.types import Floats
 from semibwk.testing import _samples
 from semibwk.testing._samples import Part, require
 

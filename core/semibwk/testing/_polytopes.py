@@ -2,8 +2,18 @@
 
 import numpy as np
 
-from semibwk._abilities import HasEnds, HasExchange, HasNesting, HasRows, HasSeparation, bases_only, is_matroid, offers
-from semibwk._interfaces import Floats, Polytope
+from semibwk._model.abilities import (
+    HasEnds,
+    HasExchange,
+    HasNesting,
+    HasRows,
+    HasSeparation,
+    bases_only,
+    is_matroid,
+    offers,
+)
+from semibwk._model.protocols import Polytope
+from semibwk._util.types import Floats
 from semibwk.testing._samples import feasible_indices, inside, label, named, require, vertices
 
 

@@ -5,12 +5,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from semibwk._abilities import (
+from semibwk._model.abilities import (
     HasEnds,
     is_negatively_correlated,
     offers,
 )
-from semibwk._interfaces import Floats, Polytope
+from semibwk._model.protocols import Polytope
+from semibwk._util.types import Floats
 from semibwk.testing import _samples
 from semibwk.testing._samples import Part, require
 

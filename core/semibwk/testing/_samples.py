@@ -6,12 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from semibwk import _registry
-from semibwk._abilities import (
+from semibwk._model.abilities import (
     HasSupports,
     offers,
 )
-from semibwk._interfaces import Floats, Ints, Polytope
+from semibwk._model.protocols import Polytope
+from semibwk._plugins import registry
+from semibwk._util.types import Floats, Ints
 
 MOST_ATOMS = 14
 Part = str | Callable[..., Any]
@@ -23,7 +24,7 @@ def require(condition: object, complaint: str) -> None:
 
 
 def _samples() -> list[Polytope]:
-    build = _registry.polytope
+    build = registry.polytope
     edges = {"ab": "ab", "ab2": "ab", "bc": "bc", "ca": "ca", "cd": "cd", "da": "da", "loop": "dd"}
     graph = {name: tuple(ends) for name, ends in edges.items()}
     nested = {"all": list("abcdef"), "ad": list("ad"), "bce": list("bce")}
@@ -42,7 +43,7 @@ def _samples() -> list[Polytope]:
 
 
 def factory_of(kind: str, part: Part) -> Callable[..., Any]:
-    return _registry.plugin(kind, part).factory if isinstance(part, str) else part
+    return registry.plugin(kind, part).factory if isinstance(part, str) else part
 
 
 def supported(factory: Callable[..., Any], polytopes: Sequence[Polytope] | None) -> list[Polytope]:
@@ -54,7 +55,7 @@ def supported(factory: Callable[..., Any], polytopes: Sequence[Polytope] | None)
 
 
 def label(polytope: Polytope) -> str:
-    return f"on {_registry.recipe(polytope)['name']} with {len(polytope.atoms)} atoms"
+    return f"on {registry.recipe(polytope)['name']} with {len(polytope.atoms)} atoms"
 
 
 def named(polytope: Polytope, indices: Iterable[int]) -> list[str]:

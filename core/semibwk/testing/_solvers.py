@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from semibwk._errors import InfeasibleError
-from semibwk._interfaces import Polytope
+from semibwk._model.protocols import Polytope
+from semibwk._util.errors import InfeasibleError
 from semibwk.testing import _samples
 from semibwk.testing._samples import Part, require
 

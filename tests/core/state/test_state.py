@@ -11,7 +11,8 @@ from families import FAMILIES, instance, play, shop
 from places import FIXTURES
 
 import semibwk
-from semibwk import Agent, StateError, _codec
+from semibwk import Agent, StateError
+from semibwk._state import codec
 
 LEARNERS = [plugin.name for plugin in semibwk.plugins("learner") if plugin.origin == "semibwk"]
 
@@ -125,9 +126,9 @@ def test_a_hundred_kills_while_saving_always_leave_a_state(tmp_path):
 
 def test_plain_data_survives_json():
     value = {1: (2, {3}), "$": [np.float32(0.5), None, float("inf")], ("a",): {"b": frozenset("c")}}
-    assert _codec.decode(json.loads(json.dumps(_codec.encode(value)))) == value
+    assert codec.decode(json.loads(json.dumps(codec.encode(value)))) == value
     with pytest.raises(TypeError):
-        _codec.encode(np.array([object()]))
+        codec.encode(np.array([object()]))
 
 
 @pytest.mark.parametrize(

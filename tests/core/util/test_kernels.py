@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import semibwk
-from semibwk import _kernel_cache
+from semibwk._util import kernel_cache
 
 pytest.importorskip("numba")
 
@@ -92,7 +92,7 @@ def test_a_cache_that_cannot_be_written_is_still_read(fresh, monkeypatch):
         raise OSError(28, "No space left on device")
 
     fresh().pick(VALUES)
-    monkeypatch.setattr(_kernel_cache, "_write", refuse)
+    monkeypatch.setattr(kernel_cache, "_write", refuse)
     assert is_from_the_cache(fresh())
     assert fresh(row=1).pick(VALUES) == 20
 
@@ -114,7 +114,7 @@ def test_a_plugin_file_can_be_imported_afterwards(tmp_path):
 
 
 ONLY_THE_FIRST_FOLDER = """
-from semibwk._kernel_cache import KernelCache
+from semibwk._util.kernel_cache import KernelCache
 paths = KernelCache._paths
 KernelCache._paths = lambda *arguments: paths(*arguments)[:1]
 """

@@ -137,7 +137,7 @@ def test_feedback_arrives_as_late_as_asked():
             waiting.append(situation.pending.sum())
             return super().plan(situation)
 
-    semibwk._registry._registry().found.append(semibwk.Plugin("learner", "watcher", "test", Watcher))
+    semibwk._plugins.registry._registry().found.append(semibwk.Plugin("learner", "watcher", "test", Watcher))
     play("bidding", "watcher", {"keywords": 1, "budget": 99}, rounds=8, delay=3)
     assert waiting == [0, 1, 2, 3, 3, 3, 3, 3]
 

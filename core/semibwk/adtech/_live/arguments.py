@@ -6,22 +6,22 @@ from typing import cast
 
 import numpy as np
 
-from semibwk import _checks, _labels
-from semibwk._calendar import read_traffic
-from semibwk._errors import FeedbackError, SemiBwKError
-from semibwk._interfaces import Floats
+from semibwk._rounds.calendar import read_traffic
+from semibwk._util import checks, labels
+from semibwk._util.errors import FeedbackError, SemiBwKError
+from semibwk._util.types import Floats
 from semibwk.adtech._live.terms import ROUNDS
 
 
 def seconds(value: object, what: str) -> float:
-    return _checks.positive(value.total_seconds() if isinstance(value, timedelta) else value, f"{what}, in seconds,")
+    return checks.positive(value.total_seconds() if isinstance(value, timedelta) else value, f"{what}, in seconds,")
 
 
 def weights_by_round(traffic: Iterable[float] | None) -> Floats:
     """Lay a user's weights, for any number of equal parts of the period, over the rounds."""
     if traffic is None:
         return np.ones(ROUNDS)
-    _labels.require_rising(traffic, "traffic")
+    labels.require_rising(traffic, "traffic")
     listed = list(traffic) if isinstance(traffic, Iterable) and not isinstance(traffic, str | Mapping) else None
     weights = read_traffic(traffic if listed is None else listed, len(listed or ()))
     edges = np.linspace(0, 1, len(weights) + 1)
@@ -59,19 +59,19 @@ def keywords(given: object) -> list[str]:
     try:
         "".join(listed)  # type: ignore[arg-type]  # The quickest test of whether all are strings.
     except TypeError:
-        _checks.names(listed, "keywords")
+        checks.names(listed, "keywords")
     return cast(list[str], listed)
 
 
 def amounts(given: object, keys: object, count: int, what: str, error: type[SemiBwKError]) -> Floats:
     """So many numbers that are finite, and 0 or more. `keys` are the keywords or ids that they go with, as given."""
-    _labels.require_same_rows(keys, given, f"the requests and their {what}s", error)
+    labels.require_same_rows(keys, given, f"the requests and their {what}s", error)
     if isinstance(given, np.ndarray) and given.ndim == 1 and given.dtype.kind in "fiu":
         values = np.asarray(given, dtype=float)
-        if not (values.min(initial=0.0) >= 0 and values.max(initial=0.0) < _checks.LARGEST):
-            _checks.amounts(values.tolist(), f"each {what}", error=error)
+        if not (values.min(initial=0.0) >= 0 and values.max(initial=0.0) < checks.LARGEST):
+            checks.amounts(values.tolist(), f"each {what}", error=error)
     else:
-        values = _checks.amounts(_listed(given, f"{what}s", error), f"each {what}", error=error)
+        values = checks.amounts(_listed(given, f"{what}s", error), f"each {what}", error=error)
     if len(values) != count:
         raise error(f"there are {len(values):,} {what}s for {count:,} requests: give one for each")
     return values

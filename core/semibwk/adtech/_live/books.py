@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semibwk._interfaces import Floats, State
-from semibwk._ledger import Amounts, Ledger
+from semibwk._budget.ledger import Ledger
+from semibwk._model.amounts import Amounts
+from semibwk._util.types import Floats, State
 from semibwk.adtech._live.click_reserve import ClickReserve, Pending
 from semibwk.adtech._live.messages import Plan
 from semibwk.adtech._live.series import Register

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semibwk import _delays
-from semibwk._interfaces import State
+from semibwk._estimation import delays
+from semibwk._util.types import State
 from semibwk.adtech._live.messages import ClickModel
 
 _MOST_ROUNDS = 1000
@@ -75,7 +75,7 @@ class ClickReserve:
 
     def pending(self, now: float, model: ClickModel, *, in_period: bool) -> Pending:
         """For this period's wins, or for all. Clicks are Poisson, so each adds its squared price to the variance."""
-        to_come = 1 - _delays.arrived_by(now - self._times, model.delays)
+        to_come = 1 - delays.arrived_by(now - self._times, model.delays)
         to_come[-1] = 1.0  # Delays count from the start of a round, but the latest round's wins may be brand new.
         if in_period:
             to_come *= self._periods == self._period

@@ -3,7 +3,7 @@
 import numpy as np
 
 from semibwk._estimation.traffic import Counts, Traffic
-from semibwk._interfaces import Floats, State
+from semibwk._util.types import Floats, State
 from semibwk.adtech._live.messages import When
 from semibwk.adtech._live.terms import ROUNDS
 

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from semibwk._interfaces import Floats, Ints, State
+from semibwk._util.types import Floats, Ints, State
 from semibwk.adtech._live.books import Books, Standing
 from semibwk.adtech._live.journal import NO_BID, REFUSED, SILENT, Requests, joined
 from semibwk.adtech._live.loan import Loan

@@ -6,9 +6,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from semibwk import _checks, _statefile
-from semibwk._errors import StateError
-from semibwk._interfaces import State
+from semibwk._state import statefile
+from semibwk._util import checks
+from semibwk._util.errors import StateError
+from semibwk._util.types import State
 from semibwk.adtech._live import recipes
 from semibwk.adtech._live.desk import Desk
 from semibwk.adtech._live.recipes import LearnerSupply
@@ -29,7 +30,7 @@ class Engine(NamedTuple):
 
     @classmethod
     def begin(cls, terms: Terms, schedule: Schedule, parts: Parts, seed: int | None) -> Self:
-        rng = np.random.default_rng(None if seed is None else _checks.count(seed, "seed", least=0, most=2**128))
+        rng = np.random.default_rng(None if seed is None else checks.count(seed, "seed", least=0, most=2**128))
         # Ids begin at a random number, so that one from elsewhere is refused.
         desk = Desk(terms, schedule, first_number=int(rng.integers(2**4, 2**13)))
         strategist = Strategist(terms, schedule.length, parts, seed=int(rng.integers(2**62)))
@@ -70,7 +71,7 @@ class Engine(NamedTuple):
 
 def desk_in(data: bytes) -> tuple[Terms, Schedule, Desk]:
     """Restore only the desk from what `Engine.to_bytes` returned. That needs no plugin."""
-    return _restore_desk(_statefile.unpack(data, "the state")["metadata"][_KEY])
+    return _restore_desk(statefile.unpack(data, "the state")["metadata"][_KEY])
 
 
 def _restore_desk(state: State) -> tuple[Terms, Schedule, Desk]:

@@ -8,7 +8,7 @@ from collections import Counter
 import numpy as np
 
 from semibwk._estimation.arrays import total
-from semibwk._interfaces import Floats, Ints, Marks, State
+from semibwk._util.types import Floats, Ints, Marks, State
 from semibwk.adtech._live.messages import Briefing
 from semibwk.adtech._live.roster import SLOTS, Key
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from semibwk._interfaces import Floats, State
+from semibwk._util.types import Floats, State
 
 SILENT, WON, LOST, NO_BID, REFUSED = range(5)
 """A request's status. It is REFUSED if the plan had a price for it, but the books had no room."""

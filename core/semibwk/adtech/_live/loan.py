@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from semibwk._interfaces import Floats
+from semibwk._util.types import Floats
 
 
 class Loan:

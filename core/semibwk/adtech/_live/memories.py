@@ -6,7 +6,7 @@ from array import array
 
 import numpy as np
 
-from semibwk._interfaces import Ints, State
+from semibwk._util.types import Ints, State
 
 MOST_MARKS = 2**27
 MOST_PRICES = 500_000

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from semibwk import _delays
+from semibwk._estimation import delays
 from semibwk._estimation.arrays import Sums
-from semibwk._interfaces import Floats, Ints, Marks, State
+from semibwk._util.types import Floats, Ints, Marks, State
 from semibwk.adtech._live.roster import SLOTS, Key
 
 Notice = list[Any]
@@ -39,8 +39,8 @@ class News:
     """What has happened since the last briefing."""
 
     tally: Tally = field(default_factory=lambda: Tally.zeros(SLOTS))
-    click_delays: Floats = field(default_factory=lambda: np.zeros(_delays.BUCKETS))
-    reward_delays: Floats = field(default_factory=lambda: np.zeros(_delays.BUCKETS))
+    click_delays: Floats = field(default_factory=lambda: np.zeros(delays.BUCKETS))
+    reward_delays: Floats = field(default_factory=lambda: np.zeros(delays.BUCKETS))
     """The sizes of the rewards, summed by their delay."""
     reward_squares: float = 0.0
     largest_reward: float = 0.0

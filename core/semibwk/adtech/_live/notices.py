@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semibwk import _delays
-from semibwk._errors import FeedbackError
-from semibwk._interfaces import Floats, State
+from semibwk._estimation import delays
+from semibwk._util.errors import FeedbackError
+from semibwk._util.types import Floats, State
 from semibwk.adtech._live.books import Books
 from semibwk.adtech._live.journal import LOST, WON
 from semibwk.adtech._live.memories import EventSet
@@ -172,7 +172,7 @@ class Notices:
             return None
         series.clicked.add(serial)
         self._news.tally.clicks[slot] += 1
-        self._news.click_delays[_delays.bucket_of(now - request.round_began)] += 1
+        self._news.click_delays[delays.bucket_of(now - request.round_began)] += 1
         if not self._terms.per_click:
             return None
 
@@ -193,7 +193,7 @@ class Notices:
             return
         news, request = self._news, self.locate(id)
         news.tally.rewards[request.slot] += amount
-        news.reward_delays[_delays.bucket_of(now - request.round_began)] += abs(amount)
+        news.reward_delays[delays.bucket_of(now - request.round_began)] += abs(amount)
         news.reward_squares += amount**2
         news.largest_reward = max(news.largest_reward, amount)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semibwk._interfaces import Marks, State
+from semibwk._util.types import Marks, State
 from semibwk.adtech._live.journal import LOST, NO_BID, REFUSED, SILENT, WON, Journal, Requests, joined
 from semibwk.adtech._live.messages import Auctions, Outcome
 from semibwk.adtech._live.series import Register, Series

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from semibwk._estimation.arrays import ratio
-from semibwk._interfaces import Floats
+from semibwk._util.types import Floats
 from semibwk.adtech._live.demand import Demand
 from semibwk.adtech._live.messages import Briefing, When
 from semibwk.adtech._live.ripening import Ripening

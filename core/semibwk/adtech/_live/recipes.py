@@ -4,12 +4,12 @@ import copy
 import functools
 from collections.abc import Callable
 
-from semibwk import _registry
-from semibwk._abilities import offers
-from semibwk._codec import decode
-from semibwk._errors import SemiBwKError
-from semibwk._interfaces import State
-from semibwk._learning import Learner
+from semibwk._model.abilities import offers
+from semibwk._model.learning import Learner
+from semibwk._plugins import registry
+from semibwk._state.codec import decode
+from semibwk._util.errors import SemiBwKError
+from semibwk._util.types import State
 
 LearnerSource = str | Learner | Callable[[], Learner]
 
@@ -24,7 +24,7 @@ class LearnerSupply:
             self._use_recipe({"name": source, "options": {}})
         elif not isinstance(source, type) and offers(source, Learner):
             self._first = source
-            recipe = decode(_registry.recipe(source))
+            recipe = decode(registry.recipe(source))
             if recipe["options"] is None:
                 self._factory = functools.partial(_copy_of, _copy_of(source))
             else:
@@ -49,7 +49,7 @@ class LearnerSupply:
 
 
 def from_recipe(recipe: State) -> Learner:
-    return _registry.learner(recipe["name"], **recipe["options"])
+    return registry.learner(recipe["name"], **recipe["options"])
 
 
 def _copy_of(learner: Learner) -> Learner:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from semibwk import _delays
+from semibwk._estimation import delays
 from semibwk._estimation.arrays import ratio
 from semibwk._estimation.credibility import borrow
-from semibwk._interfaces import Floats, State
+from semibwk._util.types import Floats, State
 from semibwk.adtech._live.messages import Briefing, ClickModel, Tally
 from semibwk.adtech._live.roster import SLOTS
 
@@ -26,9 +26,9 @@ class Ripening:
         self.totals = Tally.zeros(SLOTS)
         self._past = np.zeros((2, SLOTS))
         """As in `News`."""
-        self._cohorts = _delays.Cohorts()
-        self._click_delays = np.zeros(_delays.BUCKETS)
-        self._reward_delays = np.zeros(_delays.BUCKETS)
+        self._cohorts = delays.Cohorts()
+        self._click_delays = np.zeros(delays.BUCKETS)
+        self._reward_delays = np.zeros(delays.BUCKETS)
         self._reward_squares = 0.0
         self.largest_reward = 0.0
         self._recent_prices = np.zeros(SLOTS)
@@ -57,8 +57,8 @@ class Ripening:
             clicks_to_come = (self.totals.wins - self._ripe_for_clicks) * self.clicks.rates
             self.chances *= ratio(self.totals.clicks + clicks_to_come, self.totals.wins)
         events = self._reward_delays / self._one_reward()
-        shares = _delays.fit(events, exposures, _delays.REWARD_PRIOR, self._rate_at_the_limit())
-        self.median_delay = _delays.median(shares)
+        shares = delays.fit(events, exposures, delays.REWARD_PRIOR, self._rate_at_the_limit())
+        self.median_delay = delays.median(shares)
         self.ripe_chances = self.chances * ratio(self._cohorts.ripe(when.now, shares, SLOTS), self.totals.wins)
 
     def _rate_at_the_limit(self) -> float | None:
@@ -72,7 +72,7 @@ class Ripening:
         return self._reward_squares / self._reward_delays.sum() if self._reward_squares > 0 else 1.0
 
     def _fit_clicks(self, new: Tally, exposures: Floats, now: float) -> ClickModel:
-        shares = _delays.fit(self._click_delays, exposures, _delays.CLICK_PRIOR)
+        shares = delays.fit(self._click_delays, exposures, delays.CLICK_PRIOR)
         ripe = self._cohorts.ripe(now, shares, SLOTS)
         rates = borrow(self.totals.clicks, ripe, noise=1.0).means
 

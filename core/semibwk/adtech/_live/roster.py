@@ -10,8 +10,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from semibwk._errors import SemiBwKError, unknown
-from semibwk._interfaces import Ints, Marks, State
+from semibwk._util.errors import SemiBwKError, unknown
+from semibwk._util.types import Ints, Marks, State
 
 Key = str | tuple[str, str]
 SLOTS = 4096

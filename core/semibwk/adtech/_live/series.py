@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semibwk._interfaces import Floats, State
+from semibwk._util.types import Floats, State
 from semibwk.adtech._live import memories
 from semibwk.adtech._live.journal import Journal
 from semibwk.adtech._live.memories import Milestones, PriceList, SerialSet

@@ -8,10 +8,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from semibwk._abilities import offers
-from semibwk._errors import SemiBwKError
-from semibwk._interfaces import Floats, Ints, State
-from semibwk._learning import Inherits
+from semibwk._model.abilities import offers
+from semibwk._model.learning import Inherits
+from semibwk._util.errors import SemiBwKError
+from semibwk._util.types import Floats, Ints, State
 from semibwk.adtech._live import pace, traders
 from semibwk.adtech._live.demand import Demand
 from semibwk.adtech._live.groups import Groups

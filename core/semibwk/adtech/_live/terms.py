@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass, field
 
-from semibwk._guard import Mode
-from semibwk._interfaces import Floats
-from semibwk._ladders import Kind
+from semibwk._model.ladders import Kind
+from semibwk._rounds.admission import Mode
+from semibwk._util.types import Floats
 
 ROUNDS = 96
 """The rounds in a period, once traffic is known: quarter hours, if the period is a day."""

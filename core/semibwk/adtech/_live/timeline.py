@@ -6,8 +6,8 @@ from datetime import datetime, time, timedelta
 from typing import Self
 from zoneinfo import ZoneInfo
 
-from semibwk import _checks
-from semibwk._errors import SemiBwKError
+from semibwk._util import checks
+from semibwk._util.errors import SemiBwKError
 from semibwk.adtech._live.arguments import seconds
 
 _DAY = 86_400.0
@@ -72,7 +72,7 @@ def _read_end(now: float, ends: object, zone: ZoneInfo | None) -> float:
             raise SemiBwKError("ends is a datetime without a time zone: give it a tzinfo")
         end = ends.replace(tzinfo=ends.tzinfo or zone).timestamp()
     else:
-        end = _checks.amount(ends, "ends, if it is no datetime or timedelta,", signed=True)
+        end = checks.amount(ends, "ends, if it is no datetime or timedelta,", signed=True)
     if end <= now:
         raise SemiBwKError(
             f"ends is {ends}, which has passed: give a datetime, a timedelta from now, or a time on the clock"

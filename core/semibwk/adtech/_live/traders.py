@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from semibwk._estimation.arrays import total
-from semibwk._interfaces import Floats, Ints
+from semibwk._util.types import Floats, Ints
 from semibwk.adtech._bidder import Bidder
 from semibwk.adtech._live.messages import Auctions, Outcome
 from semibwk.adtech._live.terms import Terms

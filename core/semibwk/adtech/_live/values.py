@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from semibwk._interfaces import Floats
+from semibwk._util.types import Floats
 
 SMALLEST_TYPICAL = 1e-30
 """With a smaller typical value, a factor could overflow."""

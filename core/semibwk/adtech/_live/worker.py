@@ -6,9 +6,9 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 
-from semibwk import _checks
-from semibwk._errors import SemiBwKError, SemiBwKWarning, warn
-from semibwk._interfaces import Floats, Ints, State
+from semibwk._util import checks
+from semibwk._util.errors import SemiBwKError, SemiBwKWarning, warn
+from semibwk._util.types import Floats, Ints, State
 from semibwk.adtech._live.desk import Desk
 from semibwk.adtech._live.engine import Engine
 from semibwk.adtech._live.messages import Briefing, Notice, Plan
@@ -21,7 +21,7 @@ _REAL_CLOCKS = (time.time, time.monotonic, time.perf_counter)
 def read_clock(clock: Clock) -> float:
     if not callable(clock):
         raise SemiBwKError(f"clock must be a function that returns seconds, not {clock!r}")
-    return _checks.amount(clock(), "the time on the clock", signed=True)
+    return checks.amount(clock(), "the time on the clock", signed=True)
 
 
 class Worker:

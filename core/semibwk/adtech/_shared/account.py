@@ -6,7 +6,7 @@ reads what the others have posted. So, as in the bank, the later of two claims s
 
 import math
 
-from semibwk._interfaces import State
+from semibwk._util.types import State
 from semibwk.adtech._shared.feed import PATIENCE, Feed, Gap, Snapshot
 
 _ENTRIES_FOR_A_SNAPSHOT = 200

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semibwk._interfaces import Floats, Marks, State
+from semibwk._util.types import Floats, Marks, State
 from semibwk.adtech._live.books import Standing
 from semibwk.adtech._live.desk import Desk
 from semibwk.adtech._live.loan import Loan

@@ -5,9 +5,9 @@ import os
 import zlib
 from typing import NamedTuple
 
-from semibwk._codec import decode, encode
-from semibwk._errors import StoreError
-from semibwk._interfaces import State
+from semibwk._state.codec import decode, encode
+from semibwk._util.errors import StoreError
+from semibwk._util.types import State
 from semibwk.adtech._shared.store import SEAL, Mark, Store
 
 PATIENCE = 5.0

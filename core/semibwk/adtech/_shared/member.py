@@ -6,8 +6,8 @@ import threading
 
 import numpy as np
 
-from semibwk._errors import StateError, StoreError
-from semibwk._interfaces import State
+from semibwk._util.errors import StateError, StoreError
+from semibwk._util.types import State
 from semibwk.adtech._live.engine import Engine
 from semibwk.adtech._live.loan import Loan
 from semibwk.adtech._live.worker import read_clock

@@ -10,7 +10,7 @@ import redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from semibwk._errors import SemiBwKError, StoreError
+from semibwk._util.errors import SemiBwKError, StoreError
 from semibwk.adtech._shared.store import FORMAT, SEAL, Mark, newer_format
 
 _PREFIX = "semibwk:"

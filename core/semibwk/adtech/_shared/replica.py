@@ -2,7 +2,7 @@
 
 import math
 
-from semibwk._interfaces import State
+from semibwk._util.types import State
 from semibwk.adtech._live.desk import Desk
 from semibwk.adtech._live.messages import Plan
 from semibwk.adtech._live.series import BLOCK, Series

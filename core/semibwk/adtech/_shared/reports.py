@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from semibwk._interfaces import State
+from semibwk._util.types import State
 from semibwk.adtech._live.desk import Desk
 from semibwk.adtech._live.journal import Requests
 from semibwk.adtech._live.roster import PAUSED_SLOT

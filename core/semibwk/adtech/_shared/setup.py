@@ -10,9 +10,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from semibwk import _checks
-from semibwk._errors import SemiBwKError
-from semibwk._interfaces import State
+from semibwk._util import checks
+from semibwk._util.errors import SemiBwKError
+from semibwk._util.types import State
 from semibwk.adtech._live.engine import Engine
 from semibwk.adtech._live.strategist import Parts
 from semibwk.adtech._live.terms import Terms
@@ -74,7 +74,7 @@ class Sharing(NamedTuple):
             _read_name(name, "name"),
             isinstance(ends, timedelta),
             None if account is None else _read_name(account, "account"),
-            None if account is None else _checks.positive(account_budget, "account_budget"),
+            None if account is None else checks.positive(account_budget, "account_budget"),
         )
 
     def feed(self) -> Feed:

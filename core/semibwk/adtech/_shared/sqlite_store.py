@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
-from semibwk._errors import StoreError
+from semibwk._util.errors import StoreError
 from semibwk.adtech._shared.store import FORMAT, SEAL, Mark, newer_format
 
 _Result = TypeVar("_Result")

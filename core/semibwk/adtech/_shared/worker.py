@@ -8,8 +8,8 @@ import weakref
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
-from semibwk._errors import FeedbackError, SemiBwKError, SemiBwKWarning, StateError, StoreError, warn
-from semibwk._interfaces import State
+from semibwk._util.errors import FeedbackError, SemiBwKError, SemiBwKWarning, StateError, StoreError, warn
+from semibwk._util.types import State
 from semibwk.adtech._live.desk import Desk
 from semibwk.adtech._live.engine import Engine
 from semibwk.adtech._live.messages import Notice, Plan

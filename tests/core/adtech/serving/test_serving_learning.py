@@ -7,7 +7,7 @@ import pytest
 from request_market import DAY, Clock, Exchange
 
 import semibwk
-from semibwk import _delays
+from semibwk._estimation import delays
 from semibwk.adtech import Bidder, Campaign
 
 SMALL = {"keywords": 12, "requests": 12_000, "days": 3, "rate": 0.1}
@@ -50,13 +50,13 @@ def test_a_young_win_is_no_failure(fixed_lag):
 @pytest.mark.parametrize("shape", [0.6, 1.0, 20.0])
 def test_delays_are_not_taken_for_shorter_than_they_are(shape):
     """Wins come evenly for three days, and their rewards after a Weibull delay of scale two days."""
-    rng, cohorts = np.random.default_rng(0), _delays.Cohorts()
+    rng, cohorts = np.random.default_rng(0), delays.Cohorts()
     times = np.arange(0, 3 * DAY, 900.0)
     for time in times:
         cohorts.add(time, np.array([1000.0]), time + 900)
     lags = 2 * DAY * rng.weibull(shape, (len(times), 30))
-    events = np.histogram(lags[times[:, None] + lags < 3 * DAY], _delays.EDGES)[0].astype(float)
-    shares = _delays.fit(events, cohorts.exposures(3 * DAY), _delays.REWARD_PRIOR)
+    events = np.histogram(lags[times[:, None] + lags < 3 * DAY], delays.EDGES)[0].astype(float)
+    shares = delays.fit(events, cohorts.exposures(3 * DAY), delays.REWARD_PRIOR)
     assert events.sum() / cohorts.ripe(3 * DAY, shares, 1)[0] == pytest.approx(0.03, rel=0.25)
 
 

@@ -1,0 +1,128 @@
+"""How long clicks or rewards take to come, learned from those that have come.
+
+Those seen so far are the quick ones, so plain averages would mislead (Chapelle, 2014). Delays are counted in buckets
+of age, and each bucket is set against the wins that are old enough to have passed through it. Where few have, the
+estimate leans on a Bayesian average of Weibull distributions, from a long tail to a nearly fixed delay.
+"""
+
+import bisect
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from semibwk._util.types import Floats, State
+
+_HOUR, _DAY = 3600.0, 86_400.0
+EDGES: Floats = np.append(0.0, 2.0 ** np.arange(0, 23, 0.5))
+"""The buckets' bounds, in seconds, up to 69 days. Whatever comes later counts in the last."""
+BUCKETS = len(EDGES) - 1
+_INNER_EDGES = EDGES[1:-1].tolist()
+_WIDTHS = np.diff(EDGES)
+
+_SCALES = np.geomspace(0.5, 30 * _DAY, 80)
+_LONG = 2 * _DAY
+"""All scales are alike beforehand, but beyond this they fade: it is dearer to hope for rewards that never come."""
+_SHAPES = {0.4: 0.05, 0.5: 0.05, 0.6: 0.05, 0.7: 0.05, 0.85: 0.1, 1.0: 0.5, 1.4: 0.05, 2.0: 0.05, 4.0: 0.05, 12.0: 0.05}
+"""Weibull's shape parameter, with its prior probability. 1 is the exponential distribution."""
+_STRAYS = 1e-4
+"""Under each distribution, this share comes at any time, so that one stray rules none out."""
+_PRIOR_EVENTS = 10.0
+"""In each bucket, the Weibull average weighs as much as the wins that bring so many events in all."""
+_GUESSED_EVENTS = 6.0
+"""A guess at the rate of events weighs as much as so many of them."""
+_COHORT_WIDTH = 0.15
+"""Wins are kept together if their ages differ by less than this share."""
+
+
+def bucket_of(delay: float) -> int:
+    return bisect.bisect(_INNER_EDGES, delay)
+
+
+def _weibull(scale: float, shape: float) -> Floats:
+    shares = -np.diff(np.exp(-((EDGES / scale) ** shape))) + _STRAYS / BUCKETS
+    normalised: Floats = shares / shares.sum()
+    return normalised
+
+
+_CANDIDATES = np.array([_weibull(scale, shape) for shape in _SHAPES for scale in _SCALES])
+_LOG_CANDIDATES = np.log(_CANDIDATES)
+_LOG_PRIOR = np.array([np.log(chance) - scale / _LONG for chance in _SHAPES.values() for scale in _SCALES])
+CLICK_PRIOR = _weibull(_HOUR, 1.0)
+REWARD_PRIOR = _weibull(3 * _DAY, 1.0)
+"""What is assumed until the first one has come."""
+
+
+def passed(ages: Floats) -> Floats:
+    """For each age, how much of each bucket lies behind it."""
+    shares: Floats = ((ages[:, None] - EDGES[:-1]) / _WIDTHS).clip(0.0, 1.0)
+    return shares
+
+
+def arrived_by(ages: Floats, shares: Floats) -> Floats:
+    """The share of all events that have come by each age, given the share that comes in each bucket."""
+    arrived: Floats = np.interp(ages, EDGES, np.append(0.0, shares.cumsum()))
+    return arrived
+
+
+def median(shares: Floats) -> float:
+    """The age by which half of all events have come."""
+    return float(np.interp(0.5, np.append(0.0, shares.cumsum()), EDGES))
+
+
+def fit(events: Floats, exposures: Floats, prior: Floats, guessed_rate: float | None = None) -> Floats:
+    """Return each bucket's share of all events, from its count and the wins that have passed through it.
+
+    At first, few events may mean a low rate or a long delay. A guess at the events for each win tells them apart.
+    """
+    count, imagined_wins = events.sum(), 0.0
+    if count <= 0 or exposures[0] <= 0:
+        return prior
+    if guessed_rate:
+        count, imagined_wins = count + _GUESSED_EVENTS, _GUESSED_EVENTS / guessed_rate
+    # The rate of events has a Gamma prior, and is integrated out.
+    log_posterior = _LOG_PRIOR + _LOG_CANDIDATES @ events - count * np.log(_CANDIDATES @ exposures + imagined_wins)
+    weights = np.exp(log_posterior - log_posterior.max())
+    smooth = weights @ _CANDIDATES / weights.sum()
+    rate = count / (smooth @ exposures + imagined_wins)
+    rates = (events + _PRIOR_EVENTS * smooth) / (exposures + _PRIOR_EVENTS / rate)
+    shares: Floats = rates / rates.sum()
+    return shares
+
+
+@dataclass
+class Cohorts:
+    """Each slot's wins by the time at which they were made, oldest first."""
+
+    times: list[float] = field(default_factory=list)
+    wins: list[Floats] = field(default_factory=list)
+
+    def add(self, time: float, wins: Floats, now: float) -> None:
+        if wins.any():
+            self.times.append(time)
+            self.wins.append(wins.copy())
+        for at in reversed(range(len(self.times) - 1)):
+            older, younger = self.times[at], self.times[at + 1]
+            if younger - older < _COHORT_WIDTH * (now - younger) or now - younger > EDGES[-1]:
+                sizes = [self.wins[at].sum() + 1e-9, self.wins[at + 1].sum() + 1e-9]
+                self.times[at : at + 2] = [older + (younger - older) * sizes[1] / sum(sizes)]
+                self.wins[at : at + 2] = [self.wins[at] + self.wins[at + 1]]
+
+    def exposures(self, now: float) -> Floats:
+        """For each bucket, the wins that have passed through it."""
+        sizes = np.array([wins.sum() for wins in self.wins])
+        exposures: Floats = sizes @ passed(now - np.array(self.times))
+        return exposures
+
+    def ripe(self, now: float, shares: Floats, slots: int) -> Floats:
+        """For each slot, its wins, each weighed by the share of events that come by its age."""
+        ripe = np.zeros(slots)
+        for share, wins in zip(arrived_by(now - np.array(self.times), shares), self.wins, strict=True):
+            ripe += share * wins
+        return ripe
+
+    def get_state(self, slots_in_use: int) -> State:
+        return {"times": list(self.times), "wins": [wins[:slots_in_use] for wins in self.wins]}
+
+    def set_state(self, state: State, slots: int) -> None:
+        self.times = state["times"]
+        self.wins = [np.pad(wins, (0, slots - len(wins))) for wins in state["wins"]]

@@ -1,0 +1,1 @@
+"""What everything else speaks in: problems, decisions, feedback, and the protocols of plugins."""

@@ -1,0 +1,1 @@
+"""Finds plugins through their hooks, and builds them from their options."""

@@ -1,0 +1,233 @@
+"""Keeps decisions within the budgets, by holding back what each may cost until its feedback comes."""
+
+from typing import Literal
+
+import numpy as np
+
+from semibwk._budget.ledger import Ledger
+from semibwk._model.amounts import Amounts
+from semibwk._model.layout import Layout
+from semibwk._model.learning import Forecast
+from semibwk._rounds.margin import Margin
+from semibwk._util.errors import SemiBwKError
+from semibwk._util.kernel import kernel
+from semibwk._util.types import Floats, Ints, Marks, State
+
+Mode = bool | Literal["likely"]
+
+_SMALL_TRIAL = 0.01
+"""A likely cost is trusted only where one trial costs at most this share of the budget: half of the 2% promised."""
+_LEAST_FACTOR = 1.1
+"""The least margin on a forecast. That the first forecasts were too high says nothing of the present one."""
+_STARVED = 0.05
+"""The share of a budget that must be out of reach before the guard is said to starve the agent."""
+_MOST_OF_IT = 2 / 3
+"""A learner avoids what cannot be afforded, so a set that takes this much of what is free was held back too."""
+_SEVERAL_TIMES = 3.0
+"""Under "likely", a round is starved if it would hold so many times its share of the budget."""
+_REMEDY = (
+    'Use guard="likely", which may go up to 2% over, or guard=False if something else enforces the budget. '
+    "Shorter rounds, tighter maxima and earlier feedback help too"
+)
+
+
+def read_mode(guard: object) -> Mode:
+    if not isinstance(guard, str):
+        return bool(guard)
+    if guard != "likely":
+        raise SemiBwKError(f'guard must be True, False or "likely", not {guard!r}')
+    return "likely"
+
+
+@kernel
+def _less_stranded(left: Floats, least_worst: Floats, largest_use: Floats) -> Floats:
+    """Below the least worst case nothing may play. Where real amounts are far smaller, that much is never spent."""
+    spendable = np.empty(len(left))
+    for row in range(len(left)):
+        spendable[row] = left[row]
+        if 0 < largest_use[row] < least_worst[row]:
+            spendable[row] -= least_worst[row] - largest_use[row]
+    return spendable
+
+
+class Guard:
+    """Holds each play's worst case (mode True), what it will very probably cost ("likely"), or nothing (False)."""
+
+    def __init__(self, mode: Mode, layout: Layout, ledger: Ledger, bases_only: bool) -> None:
+        self.mode = mode
+        self._layout = layout
+        self._ledger = ledger
+        self._bases_only = bases_only
+        self._limits = layout.worst
+        """For each entry, what a play in the next round holds."""
+        self._expected = layout.worst
+        self._share = 1.0
+        """The share of what is left that the next round may hold."""
+        self._margin = Margin.new(len(layout.resource_scales))
+        self._warned = False
+        self._least_worst = layout.resource_scales.copy()
+        np.minimum.at(self._least_worst, layout.rows, layout.worst)
+        self._all_worst = layout.by_resource(layout.worst) / _MOST_OF_IT
+        self._worst_trial = layout.worst / np.maximum(layout.problem.max_trials[layout.owners], 1.0)
+
+    def prepare(self, forecast: Forecast | None, size: float, relative_size: float, outstanding: int) -> None:
+        """Work out what each play of the next round holds. Without a forecast, the margin scales the worst case.
+
+        `relative_size` is the round's size over the mean size.
+        """
+        if self.mode != "likely":
+            return
+        layout = self._layout
+        self._expected = layout.worst
+        if forecast is not None:
+            high = forecast.consumption if forecast.high is None else forecast.high
+            self._expected = np.maximum(high * size, 1e-100) * layout.resource_scales[layout.rows]
+        outstanding = min(outstanding, layout.problem.horizon)
+        self._share = 1.0 if self._bases_only or outstanding < 2 else relative_size / outstanding
+        factors = self._margin.factors(outstanding)
+        if forecast is not None:
+            factors = np.maximum(factors, _LEAST_FACTOR)
+        likely = np.minimum(self._expected * factors[layout.rows], layout.worst)
+        small = self._worst_trial <= _SMALL_TRIAL * self._ledger.budgets[layout.rows]
+        self._limits = np.where(small, likely, layout.worst)
+
+    def spendable(self) -> Floats:
+        """What is left, less the part that the guard will never release."""
+        ledger = self._ledger
+        return _less_stranded(ledger.left, self._least_worst, ledger.largest_use) if self.mode is True else ledger.left
+
+    def unaffordable(self) -> Marks | None:
+        """Mark the atoms that what is free does not cover, if there may be any."""
+        if not self.mode or self._ledger.has_free(self._layout.resource_scales):
+            return None
+        return self._exceeding(self._limits, count_held=True)
+
+    def _exceeding(self, limits: Floats, *, count_held: bool) -> Marks:
+        layout = self._layout
+        marks = np.zeros(len(layout.problem.atoms), dtype=bool)
+        marks[layout.owners[self._ledger.exceeds(Amounts(layout.rows, limits), count_held=count_held)]] = True
+        return marks
+
+    def is_broke(self) -> bool:
+        """Say whether what is left pays for no action, even if nothing were held."""
+        if not self.mode or self._ledger.has_free(self._layout.resource_scales):
+            return False
+        # A likely cost changes from round to round. What lasts is that one trial must fit.
+        limits = self._layout.worst if self.mode is True else self._worst_trial
+        unaffordable = self._exceeding(limits, count_held=False)
+        if self._bases_only:
+            return not self._ledger.covers(self._amounts(self._cheapest_set(unaffordable), limits))
+        return bool(unaffordable.all())
+
+    def _amounts(self, atoms: Ints, limits: Floats) -> Amounts:
+        entries = self._layout.entries_of(atoms)
+        return Amounts(self._layout.rows[entries], limits[entries])
+
+    def _held_for(self, atoms: Ints) -> Amounts | None:
+        """What these plays hold in the next round."""
+        return self._amounts(atoms, self._limits) if self.mode else None
+
+    def secure(self, drawn: Ints, blocked: Marks | None, rng: np.random.Generator) -> tuple[Ints, Amounts | None]:
+        """Return as much of a drawn set as may be played, and what is now held for it."""
+        if self._share >= 1:
+            return self._secure(drawn, blocked, rng)
+        # While feedback is late, one round must not take what the next ones need: they would never be learned from.
+        ledger = self._ledger
+        rows = np.flatnonzero(np.isfinite(ledger.left))
+        beyond_its_share = np.maximum(ledger.left[rows] * (1 - self._share) - ledger.held[rows], 0.0)
+        with ledger.setting_aside(Amounts(rows, beyond_its_share)):
+            return self._secure(drawn, blocked, rng)
+
+    def _secure(self, drawn: Ints, blocked: Marks | None, rng: np.random.Generator) -> tuple[Ints, Amounts | None]:
+        held = self._held_for(drawn)
+        if self._admit(drawn, held, blocked):
+            return drawn, held
+        # Try the atoms one by one in a random order or, where no atom can be dropped, the cheapest set instead.
+        candidates = [self._cheapest_set(blocked)] if self._bases_only else list(rng.permutation(drawn)[:, None])
+        admitted = [atoms for atoms in candidates if self._admit(atoms, self._held_for(atoms), blocked)]
+        chosen = np.sort(np.concatenate([np.zeros(0, np.int64), *admitted]))
+        return chosen, self._held_for(chosen)
+
+    def _admit(self, atoms: Ints, held: Amounts | None, blocked: Marks | None) -> bool:
+        if blocked is not None and blocked[atoms].any():
+            return False
+        return held is None or self._ledger.hold(held)
+
+    def _cheapest_set(self, avoid: Marks | None) -> Ints:
+        """The feasible set whose worst case takes the least of what is left."""
+        layout = self._layout
+        shares = layout.worst / np.maximum(self._ledger.left[layout.rows], layout.worst / 1e3)
+        weights = -layout.by_atom(shares)
+        if avoid is not None:
+            weights[avoid] = weights.sum() - 1.0
+        return np.sort(np.asarray(layout.problem.polytope.best(weights), dtype=np.int64))
+
+    def expected(self, atoms: Ints) -> Floats | None:
+        """What these plays are expected to use of each resource, where the guard learns from that."""
+        if self.mode != "likely":
+            return None
+        entries = self._layout.entries_of(atoms)
+        return self._layout.by_resource(self._expected[entries], entries)
+
+    def learn(self, used: Amounts, expected: Floats) -> None:
+        self._margin.learn(used.by_resource(len(expected)), expected)
+
+    def may_starve(self) -> bool:
+        """A quick test of whether `starvation` is worth a look: some budget may not cover every play at once."""
+        if self.mode == "likely":
+            return not self._warned and self._share < 1
+        return self.mode is True and not self._warned and not self._ledger.has_free(self._all_worst)
+
+    def starvation(self, drawn: Ints, uncommitted: Floats) -> str | None:
+        """Word a warning if worst cases keep a large part of a budget from being spent on unplayed rounds."""
+        if self.mode == "likely":
+            return self._starvation_by_margin(drawn)
+        ledger = self._ledger
+        wanted = self._amounts(drawn, self._layout.worst).by_resource(len(ledger.left))
+        needed = np.maximum(wanted / _MOST_OF_IT, self._least_worst)
+        starved = (ledger.left - ledger.held < needed) & (uncommitted > _STARVED * ledger.budgets)
+        return self._warning(starved)
+
+    def _starvation_by_margin(self, drawn: Ints) -> str | None:
+        """Long after the first feedback, a round still needs to hold several times its share of a whole budget."""
+        wanted = self._amounts(drawn, self._limits).by_resource(len(self._ledger.left))
+        is_settled = self._margin.heard > 2 * self._layout.problem.horizon
+        starved = is_settled & (wanted > _SEVERAL_TIMES * self._share * self._ledger.budgets)
+        if not starved.any():
+            return None
+        self._warned = True
+        return (
+            f'guard="likely" keeps much of the budget of {self._layout.problem.resources[starved.argmax()]!r} from '
+            "being spent, because feedback is late and costs are hard to foresee. Report sooner, or use guard=False "
+            "and have something else enforce the budget"
+        )
+
+    def stranding(self) -> str | None:
+        """Word a warning if nothing more can be played, although a large part of a budget is left."""
+        if self.mode is not True or self._warned or not self.is_broke():
+            return None
+        ledger = self._ledger
+        return self._warning((ledger.left < self._least_worst) & (ledger.left > _STARVED * ledger.budgets))
+
+    def nothing_fits(self) -> str:
+        self._warned = True
+        remedy = f". {_REMEDY}" if self.mode is True else ""
+        return f"no action's worst case fits the budgets, so nothing can be played: raise them{remedy}"
+
+    def _warning(self, starved: Marks) -> str | None:
+        if not starved.any():
+            return None
+        self._warned = True
+        row = starved.argmax()
+        cause = "one round's worst case is large beside the budget"
+        if self._ledger.held[row] > self._ledger.left[row] / 2:
+            cause = "it reserves the worst case of each decision that awaits feedback"
+        resource = self._layout.problem.resources[row]
+        return f"guard=True keeps much of the budget of {resource!r} from being spent, because {cause}. {_REMEDY}"
+
+    def get_state(self) -> State:
+        return {"margin": vars(self._margin), "warned": self._warned}
+
+    def set_state(self, state: State) -> None:
+        self._margin = Margin(**state["margin"])
+        self._warned = state["warned"]
