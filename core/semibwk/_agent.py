@@ -1,36 +1,41 @@
-"""The agent: it decides, keeps the books, and learns from what is reported back."""
+"""The public face of the driver for rounds: it checks arguments, takes the lock, and saves."""
 
 import os
 import threading
 from collections.abc import Iterable, Mapping
-from typing import Literal, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from semibwk._budget.ledger import Ledger
+from semibwk._budget.guard import Mode, read_mode
 from semibwk._model import reports
 from semibwk._model.amounts import Amounts
 from semibwk._model.decision import Decision
-from semibwk._model.explanation import Explanation, explain
-from semibwk._model.layout import Layout
-from semibwk._model.learning import Feedback, Learner, Situation
-from semibwk._model.problem import Problem, describe_problem, rebuild_problem
+from semibwk._model.explanation import Explanation
+from semibwk._model.learning import Learner
+from semibwk._model.problem import Problem
 from semibwk._model.protocols import Polytope, Rounding, Solver
-from semibwk._model.reports import Report
-from semibwk._plugins import registry
-from semibwk._policy.decisions import NO_ROUND, Round, Rounds
-from semibwk._policy.parts import Parts
-from semibwk._policy.planner import Planner
-from semibwk._rounds.admission import Guard, read_mode
-from semibwk._rounds.calendar import Calendar, read_traffic
-from semibwk._rounds.outstanding import Pacer
-from semibwk._rounds.returns import LimitBooks
+from semibwk._policy.parts import Kind, Parts
+from semibwk._policy.policy import Policy, SavedPolicy
+from semibwk._rounds.calendar import read_traffic
+from semibwk._rounds.driver import RoundDriver
 from semibwk._state import statefile
-from semibwk._state.codec import encode
+from semibwk._state.codec import plain_copy
+from semibwk._state.saving import dump, read_record, restore
 from semibwk._util import checks
 from semibwk._util.errors import FeedbackError, SemiBwKError, StateError, warn
-from semibwk._util.types import Floats, Marks, Matrix, State
+from semibwk._util.types import Floats, Matrix, State
+
+
+class _SavedAgent(NamedTuple):
+    """The contents of an agent's file."""
+
+    policy: SavedPolicy
+    guard: Mode
+    expire_after: int | None
+    driver: State
+    metadata: State
 
 
 class Agent:
@@ -85,79 +90,74 @@ class Agent:
         mode = read_mode(guard)
         rng = np.random.default_rng(None if seed is None else checks.count(seed, "seed", least=0, most=2**128))
 
+        expire_after = None if expire_after is None else checks.count(expire_after, "expire_after")
+        sizes = None if traffic is None else read_traffic(traffic, problem.horizon)
+
         self.problem = problem
         self.metadata: State = {}
-        self._expire_after = None if expire_after is None else checks.count(expire_after, "expire_after")
-        self._layout = Layout.of(problem)
-        self._calendar = Calendar(problem.horizon, None if traffic is None else read_traffic(traffic, problem.horizon))
-        self._rounds = Rounds(problem.atoms)
-        self._ledger = Ledger(self._fresh_budgets(), self._layout.lasting)
-        self._pacer = Pacer(self._layout, self._calendar, self._rounds, self._ledger)
-        self._planner = Planner(self._layout, Parts(problem.polytope, learner, solver, rounding), rng)
-        self._guard = Guard(mode, self._layout, self._ledger, self._planner.bases_only)
-        has_limits = problem.max_cost_per_reward or problem.min_use
-        self._limits = LimitBooks(self._layout, self._calendar, self._ledger, self._pacer) if has_limits else None
-        self._paused: Marks | None = None
+        self._policy = Policy(problem, Parts(problem.polytope, learner, solver, rounding), rng)
+        self._layout = self._policy.layout
+        self._driver = RoundDriver(self._policy, mode, sizes, expire_after)
         self._lock = threading.RLock()
         self._saving = threading.RLock()
         if start_from is not None:
             self._inherit(start_from)
         if all(problem.budgets.values()) and self.done:
-            warn(self._guard.nothing_fits())
+            warn(self._driver.admission.nothing_fits())
 
     @property
     def done(self) -> bool:
         """Whether the period's rounds are over, or what remains pays for no action's worst case."""
         with self._lock:
-            return self._calendar.rounds_left == 0 or self._guard.is_broke()
+            return self._driver.is_done
 
     @property
     def rounds_left(self) -> int:
         """How many more decisions this period has."""
-        return self._calendar.rounds_left
+        return self._driver.calendar.rounds_left
 
     @property
     def remaining(self) -> dict[str, float]:
         """This period's budgets, less what was observed."""
-        return self._named(self._ledger.left)
+        return self._named(self._driver.budget.ledger.left)
 
     @property
     def reserved(self) -> dict[str, float]:
         """The part of `remaining` that the guard holds for outstanding decisions."""
-        return self._named(self._ledger.held)
+        return self._named(self._driver.budget.ledger.held)
 
     @property
     def spent(self) -> dict[str, float]:
         """All consumption that was booked, in all periods."""
-        return self._named(self._ledger.spent)
+        return self._named(self._driver.budget.ledger.spent)
 
     @property
     def outstanding(self) -> tuple[Decision, ...]:
         """The decisions that are neither observed nor cancelled, oldest first."""
         with self._lock:
-            return tuple(round.decision for round in self._rounds.open.values())
+            return tuple(one.decision for one in self._policy.decisions.open.values())
 
     @property
     def paused(self) -> tuple[str, ...]:
         """The atoms that are kept out of new decisions."""
-        marks = self._paused
+        marks = self._policy.paused
         return () if marks is None else tuple(self.problem.atoms[atom] for atom in np.flatnonzero(marks))
 
     @property
     def unmet_limits(self) -> tuple[str, ...]:
         """A sentence for each `max_cost_per_reward` or `min_use` that is out of reach now. Each gives one warning."""
         with self._lock:
-            return () if self._limits is None else tuple(self._limits.unmet())
+            return tuple(self._driver.unmet_limits())
 
     @property
     def uses_revealed(self) -> bool:
         """Whether the learner hears of revealed atoms. If not, you need not work them out."""
-        return self._planner.uses_revealed
+        return self._policy.uses_revealed
 
     @property
     def uses_ripening(self) -> bool:
         """Whether the learner can wait for rewards, so that you may use `ripe=False` and `ripen`."""
-        return self._planner.uses_ripening
+        return self._policy.uses_ripening
 
     def decide(self) -> Decision:
         """Choose this round's atoms, and reserve what they may cost.
@@ -169,45 +169,7 @@ class Agent:
             PluginError: The learner, solver or rounding scheme failed. The books are as they were.
         """
         with self._lock:
-            calendar, guard = self._calendar, self._guard
-            if calendar.rounds_left == 0:
-                return self._rounds.nothing(calendar.period).decision
-            self._expire()
-            if guard.is_broke():
-                return self._rounds.nothing(calendar.period).decision
-
-            forecast = self._planner.forecast(calendar.period)
-            calendar.expect(None if forecast is None else forecast.traffic)
-            size = calendar.size
-            guard.prepare(forecast, size, size / calendar.mean_size, len(self._rounds.open))
-            blocked = _either(guard.unaffordable(), self._paused)
-            situation = Situation(
-                round=self._rounds.next_id,
-                horizon=calendar.horizon,
-                rounds_left=calendar.rounds_left,
-                budgets=self._pacer.period_budgets,
-                pace=self._pacer.pace(guard.spendable(), forecast),
-                pending=self._rounds.pending,
-                blocked=blocked,
-                size=size,
-                limits=None if self._limits is None else self._limits.limits(self._rounds.next_id, forecast),
-            )
-            drawn = self._planner.choose(situation)
-            if self._limits is not None:
-                self._limits.note(self._planner.unmet)
-                warn(self._limits.new_warning())
-            if guard.may_starve():  # Before anything is held, in case warnings are raised as errors.
-                warn(guard.starvation(drawn, self._pacer.uncommitted()))
-            chosen, held = guard.secure(drawn, blocked, self._planner.rng)
-
-            chances = self._planner.x[chosen]
-            trimmed = chosen is not drawn
-            decision = Decision(situation.round, chosen, chances, trimmed, calendar.period, self.problem.atoms)
-            round = Round(decision, chances, calendar.moment, calendar.given_size, size, held, guard.expected(chosen))
-            self._rounds.next_id += 1
-            calendar.rounds_left -= 1
-            self._rounds.enter(round)
-            return decision
+            return self._driver.decide()
 
     def decision(self, id: int) -> Decision:
         """Return the outstanding decision with this `id`.
@@ -216,7 +178,7 @@ class Agent:
             FeedbackError: The id is unknown, or (as `ClosedDecisionError`) is not outstanding any more.
         """
         with self._lock:
-            return self._rounds.find(id, self._calendar.period).decision
+            return self._driver.find(id).decision
 
     def observe(
         self,
@@ -246,10 +208,9 @@ class Agent:
             ClosedDecisionError: The decision was already observed, was cancelled, or has expired.
         """
         with self._lock:
-            round = self._rounds.find(id, self._calendar.period)
-            played = round.decision.indices
-            report = reports.from_names(self._layout, played, rewards, consumption, revealed, trials)
-            self._settle(round, report, rounds, ripe)
+            answered = self._driver.find(id)
+            report = reports.from_names(self._layout, answered.atoms, rewards, consumption, revealed, trials)
+            self._driver.observe(answered, report, rounds, ripe=ripe)
 
     def observe_array(
         self,
@@ -279,10 +240,9 @@ class Agent:
             FeedbackError: As for `observe`, or a shape is wrong.
         """
         with self._lock:
-            round = self._rounds.find(id, self._calendar.period)
-            played = round.decision.indices
-            report = reports.from_arrays(self._layout, played, rewards, consumption, revealed, trials, weights)
-            self._settle(round, report, rounds, ripe)
+            answered = self._driver.find(id)
+            report = reports.from_arrays(self._layout, answered.atoms, rewards, consumption, revealed, trials, weights)
+            self._driver.observe(answered, report, rounds, ripe=ripe)
 
     def ripen(self, trials: Mapping[str, float], rewards: Mapping[str, float]) -> None:
         """Report on trials that were observed with `ripe=False`. Each call adds to the earlier ones.
@@ -302,9 +262,7 @@ class Agent:
         report = reports.from_names(self._layout, np.zeros(0, np.int64), rewards, None, atoms, trials)
         assert report.trials is not None
         with self._lock:
-            self._planner.ripen(report.atoms, report.trials, report.rewards / self._layout.reward_scale)
-            if self._limits is not None:
-                self._limits.ripen(float(report.trials.sum()), float(report.rewards.sum()))
+            self._driver.ripen(report.atoms, report.trials, report.rewards)
 
     def add_reward(self, id: int, rewards: Mapping[str, float]) -> None:
         """Report rewards that came after a decision was observed. Each call adds to the earlier ones.
@@ -317,12 +275,9 @@ class Agent:
             FeedbackError: The decision was not observed, an atom was not played in it, or a reward is no number.
         """
         with self._lock:
-            played = self._rounds.played_in(id)
-            atoms, earned = reports.late_rewards(self._layout, played, rewards)
-            if self._limits is not None:
-                self._limits.add_reward(float(earned.sum()) * self._layout.reward_scale, self._rounds.next_id - id)
-            if not self._planner.add_rewards(atoms, earned):
-                learner = self._planner.parts.name("learner")
+            atoms, earned = reports.late_rewards(self._layout, self._policy.decisions.played_in(id), rewards)
+            if not self._driver.add_rewards(id, atoms, earned):
+                learner = self._policy.parts.name("learner")
                 warn(f"{learner} has no add_rewards(), so it does not learn from late rewards")
 
     def played(self, id: int) -> np.ndarray | None:
@@ -335,7 +290,7 @@ class Agent:
             FeedbackError: The id is unknown, or the decision was not observed.
         """
         with self._lock:
-            return self._rounds.played_in(id)
+            return self._policy.decisions.played_in(id)
 
     def cancel(self, id: int) -> None:
         """Release the decision `id`, which was not carried out. Nothing is learned. Its round stays used.
@@ -344,7 +299,7 @@ class Agent:
             FeedbackError: The id is unknown, or (as `ClosedDecisionError`) is not outstanding any more.
         """
         with self._lock:
-            self._close(self._rounds.find(id, self._calendar.period))
+            self._driver.cancel(self._driver.find(id))
 
     def warm_start(
         self,
@@ -372,13 +327,10 @@ class Agent:
         rounds = reports.read_rounds(rounds)
         none_played = np.zeros(0, np.int64)
         totals = reports.from_names(self._layout, none_played, rewards, consumption, atoms, trials, weights)
-        report = totals.divided_by(rounds)
-        scaled = reports.scale(self._layout, report)
-        feedback = self._feedback_of(report, scaled, len(report.atoms))
-        feedback.rounds = rounds
+        lesson = self._policy.read_past(totals, rounds)
         with self._lock:
-            self._planner.update(feedback)
-        warn(scaled.warning)
+            self._policy.learn(lesson)
+        warn(lesson.warning)
 
     def pause(self, atoms: str | Iterable[str]) -> None:
         """Keep `atoms`, one name or several, out of new decisions.
@@ -403,8 +355,7 @@ class Agent:
             SemiBwKError: A resource is unknown, or an amount is negative or no number.
         """
         with self._lock:
-            self._ledger.top_up(self._read_amounts(amounts, "top-up"))
-            self._pacer.note_budgets()
+            self._driver.budget.top_up(self._read_amounts(amounts, "top-up"))
 
     def charge(self, amounts: Mapping[str, float]) -> None:
         """Book `amounts`, as `{resource: amount}`, that belong to no outstanding decision, such as a late notice.
@@ -413,7 +364,7 @@ class Agent:
             SemiBwKError: A resource is unknown, or an amount is negative or no number.
         """
         with self._lock:
-            self._ledger.spend(self._read_amounts(amounts, "charge"), self._calendar.period)
+            self._driver.budget.ledger.spend(self._read_amounts(amounts, "charge"))
 
     def new_period(
         self,
@@ -442,7 +393,7 @@ class Agent:
         Raises:
             SemiBwKError: A name or number is wrong, or a lasting budget is given: add to that with `top_up`.
         """
-        fresh = self._fresh_budgets()
+        fresh = np.array(list(self.problem.budgets.values()), dtype=float)
         for name, amount in checks.mapping(budgets, "a budget").items():
             if name in self.problem.lasting:
                 raise SemiBwKError(f"the budget of {name!r} lasts over all periods: leave it out, or use top_up")
@@ -453,17 +404,12 @@ class Agent:
         least = self._by_limited(min_use, self.problem.min_use, "min_use")
         credits = self._by_limited(credit, self.problem.max_cost_per_reward, "credit")
         with self._lock:
-            if self._limits is not None:
-                self._limits.open_period(least, credits)
-            self._ledger.open_period(fresh, unsettled={decision.period for decision in self.outstanding})
-            self._calendar.open_period(rounds, sizes, left)
-            self._rounds.open_period()
-            self._pacer.note_budgets()
+            self._driver.open_period(fresh, rounds, sizes, left, least, credits)
 
     def explain(self) -> Explanation:
         """Return the estimates for each atom, the latest plan and the shadow prices. This changes nothing."""
         with self._lock:
-            return explain(self._layout, self._planner.x, self._planner.prices, self._planner.estimates())
+            return self._policy.explain()
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole state to `path`. The file is replaced in one step, and is on disk when the call returns.
@@ -481,10 +427,16 @@ class Agent:
         Raises:
             StateError: The learner or `metadata` is not plain data.
         """
-        fixed = encode({"atoms": list(self.problem.atoms), "problem": describe_problem(self.problem)})
+        driver = self._driver
         with self._lock:
-            snapshot = self._snapshot()
-        return statefile.pack(fixed | snapshot)
+            try:
+                metadata = plain_copy(self.metadata)
+            except TypeError as error:
+                raise StateError(f"the agent's metadata cannot be saved: {error}") from None
+            saved = _SavedAgent(
+                self._policy.save(), driver.budget.guard.mode, driver.expire_after, dump(driver), metadata
+            )
+        return statefile.pack("Agent", dump(saved))
 
     @classmethod
     def load(
@@ -511,162 +463,35 @@ class Agent:
         Raises:
             StateError: The file is missing, damaged, foreign or newer, or needs a part that was not passed.
         """
-        source = statefile.name_of(path)
-        state = statefile.unpack(path if isinstance(path, bytes) else statefile.read(path), source)
-        try:
-            return cls._from_state(state, polytope, learner, solver, rounding)
-        except SemiBwKError as error:
-            raise StateError(f"cannot load {source}: {error}") from error
-        except (KeyError, TypeError, ValueError, IndexError) as error:
-            raise StateError(f"{source} is damaged ({error!r}): restore it from a copy") from error
+        given: dict[Kind, Any] = {"polytope": polytope, "learner": learner, "solver": solver, "rounding": rounding}
+        with statefile.loading(path, "Agent") as state:
+            saved = read_record(_SavedAgent, state)
+            problem, parts = saved.policy.rebuild(given)
+            agent = cls(problem, guard=saved.guard, expire_after=saved.expire_after, **parts)
+            agent._policy.restore(saved.policy, given)
+            restore(agent._driver, saved.driver, "driver")
+        agent.metadata = saved.metadata
+        return agent
 
     def __getstate__(self) -> State:
         """`copy`, `deepcopy` and `pickle` give a twin with books of its own, as `save` and `load` do."""
         added = {name: value for name, value in vars(self).items() if name[0] != "_"}  # A subclass may have some.
         del added["problem"], added["metadata"]
-        return {"saved": self.to_bytes(), "parts": self._planner.parts.for_twin(), "added": added}
+        return {"saved": self.to_bytes(), "parts": self._policy.parts.for_twin(), "added": added}
 
     def __setstate__(self, state: State) -> None:
         vars(self).update(vars(Agent.load(state["saved"], **state["parts"])), **state["added"])
-
-    def _snapshot(self) -> State:
-        state = {
-            "metadata": self.metadata,
-            "options": {"guard": self._guard.mode, "expire_after": self._expire_after},
-            "paused": self._paused,
-            "planner": self._planner.get_state(),
-            "calendar": self._calendar.get_state(),
-            "ledger": self._ledger.get_state(),
-            "guard": self._guard.get_state(),
-            "rounds": self._rounds.get_state(),
-            "limits": self._limits and self._limits.get_state(),
-        }
-        try:
-            return {"parts": self._planner.parts.get_state(), **encode(state)}
-        except TypeError as error:
-            raise StateError(f"the agent's metadata cannot be saved: {error}") from None
-
-    @classmethod
-    def _from_state(
-        cls,
-        state: State,
-        polytope: Polytope | None,
-        learner: Learner | None,
-        solver: Solver | None,
-        rounding: Rounding | None,
-    ) -> Self:
-        saved = state["parts"]
-        given = {"learner": learner, "solver": solver, "rounding": rounding}
-        if polytope is None:
-            polytope = registry.rebuild("polytope", saved["polytope"])
-        if list(polytope.atoms) != state["atoms"]:
-            raise SemiBwKError("the polytope must have the atoms that were saved, in the same order")
-        agent = cls(
-            rebuild_problem(polytope, state["problem"]),
-            solver=registry.rebuild("solver", saved["solver"], polytope) if solver is None else solver,
-            rounding=registry.rebuild("rounding", saved["rounding"], polytope) if rounding is None else rounding,
-            learner=registry.rebuild("learner", saved["learner"]) if learner is None else learner,
-            **state["options"],
-        )
-        agent._planner.parts.set_state(saved, passed_in={kind for kind, part in given.items() if part is not None})
-        agent._restore(state)
-        return agent
-
-    def _restore(self, state: State) -> None:
-        self.metadata = state["metadata"]
-        self._paused = state["paused"]
-        self._planner.set_state(state["planner"])
-        self._calendar.set_state(state["calendar"])
-        self._ledger.set_state(state["ledger"])
-        self._guard.set_state(state["guard"])
-        self._rounds.set_state(state["rounds"])
-        if self._limits is not None:
-            self._limits.set_state(state["limits"])
-        self._pacer.note_budgets()
-        # Counted anew, in case the file was written from a signal handler in the middle of a call.
-        rounds = self._rounds.open.values()
-        self._ledger.hold_only((round.held, round.decision.period) for round in rounds if round.held is not None)
 
     def _inherit(self, source: Self) -> None:
         if not isinstance(source, Agent):
             raise SemiBwKError(f"start_from must be an Agent, not {type(source).__name__}")
         with source._lock:
-            self._planner.inherit(source._planner)
-            self._rounds.continue_from(source._rounds)
-            self.pause(set(source.paused) & set(self.problem.atoms))
-
-    def _settle(self, round: Round, report: Report, rounds: float | None, ripe: bool) -> None:
-        if not (ripe or self.uses_ripening):
-            raise FeedbackError("this learner cannot wait for rewards: report what the trials will probably earn")
-        decision = round.decision
-        played = len(decision.indices)
-        used = report.used_by_first(played)
-        totals = report
-        if rounds is not None:
-            if self._guard.mode:
-                raise FeedbackError("the guard holds what one round may cost: leave out rounds, or use guard=False")
-            rounds = reports.read_rounds(rounds)
-            report = report.divided_by(rounds)
-        scaled = reports.scale(self._layout, report, has_maxima=rounds is None)
-        # The money comes first, so that it is counted even after an interrupt, a learner's fault or a raised warning.
-        left = self._ledger.spend(used, decision.period)
-        self._close(round)
-        if decision.id == NO_ROUND:
-            return
-        self._rounds.remember(decision.id, decision.indices)
-        if self._limits is not None:
-            self._limits.observe(*totals.sums_of_first(played), used.by_resource(len(left)), rounds or 1.0, ripe=ripe)
-        if round.expected is not None:
-            self._guard.learn(used, round.expected)
-        feedback = self._feedback_of(report, scaled, played)
-        feedback.size = round.given_size
-        feedback.period = decision.period
-        feedback.moment = round.moment
-        feedback.remaining = left / self._layout.resource_scales
-        feedback.rounds = rounds or 1.0
-        feedback.counted = rounds is not None
-        feedback.ripe = ripe
-        self._planner.update(feedback)
-        warn(scaled.warning, depth=2)
-        if self._calendar.rounds_left:
-            warn(self._guard.stranding(), depth=2)
-        elif self._limits is not None and not self._rounds.open:
-            warn(self._limits.new_warning(), depth=2)
-
-    def _feedback_of(self, report: Report, scaled: reports.Scaled, played: int) -> Feedback:
-        """Revealed atoms reach only a learner that asks for them."""
-        heard = len(report.atoms) if self._planner.uses_revealed else played
-        atoms = report.atoms[:heard].copy()
-        amounts = scaled.amounts
-        if heard < len(report.atoms):
-            amounts = amounts[: len(self._layout.entries_of(atoms))]
-        trials = None if report.trials is None else report.trials[:heard]
-        weights = None if report.weights is None else report.weights[:heard]
-        return Feedback(atoms, played, scaled.rewards[:heard], amounts, self._planner.pattern, trials, weights)
-
-    def _close(self, round: Round) -> None:
-        if round.decision.id == NO_ROUND:
-            return
-        self._rounds.close(round, self._calendar.period)
-        if round.held is not None and self._rounds.open:
-            self._ledger.release(round.held, round.decision.period)
-        elif round.held is not None:
-            self._ledger.release_all()
-
-    def _expire(self) -> None:
-        rounds = self._rounds
-        while self._expire_after and rounds.open and next(iter(rounds.open)) < rounds.next_id - self._expire_after:
-            self._close(next(iter(rounds.open.values())))
+            self._policy.inherit(source._policy)
 
     def _set_paused(self, atoms: str | Iterable[str], value: bool) -> None:
         indices = [self._layout.atom_index.find(name) for name in checks.names(atoms, "atoms")]
         with self._lock:
-            paused = np.zeros(len(self.problem.atoms), dtype=bool) if self._paused is None else self._paused.copy()
-            paused[indices] = value
-            self._paused = paused if paused.any() else None
-
-    def _fresh_budgets(self) -> Floats:
-        return np.array(list(self.problem.budgets.values()), dtype=float)
+            self._policy.set_paused(indices, value)
 
     def _named(self, account: Floats) -> dict[str, float]:
         with self._lock:
@@ -685,9 +510,3 @@ class Agent:
         rows = [self._layout.resource_index.find(name) for name in given]
         values = [checks.amount(value, f"the {what} of {name!r}") for name, value in given.items()]
         return Amounts(np.array(rows, dtype=np.int64), np.array(values, dtype=float))
-
-
-def _either(one: Marks | None, other: Marks | None) -> Marks | None:
-    if one is None or other is None:
-        return other if one is None else one
-    return one | other

@@ -63,7 +63,7 @@ def test_the_theorems_epsilon_is_refused_where_the_theorem_does_not_hold():
 def test_an_agent_that_a_release_saved_below_that_budget_still_loads():
     agent = Agent.load(FIXTURES / "theory-1" / "agent.state")
     spread = 5 * 2 + math.sqrt(5 * 2 * 1000)
-    assert agent._planner.parts.learner.epsilon == pytest.approx(math.sqrt(5 * 2 / 250) + spread / 250)
+    assert agent._policy.parts.learner.epsilon == pytest.approx(math.sqrt(5 * 2 / 250) + spread / 250)
     assert agent.remaining == {"money": 499.0}
 
 

@@ -1,4 +1,4 @@
-"""The books: what is left of each budget, what is held for outstanding decisions, and what was spent.
+"""What is left under each cap, what is held for outstanding decisions, and what was spent.
 
 Each account is a pair of floats, the second holding what the first lost to rounding (Knuth's two-sum). That gives
 about 32 digits, so that millions of cents add up without drift.
@@ -10,10 +10,11 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from semibwk._model.amounts import Amounts
+from semibwk._state.saving import Saved, stored
 from semibwk._util.kernel import kernel
-from semibwk._util.types import Floats, Ints, Marks, State
+from semibwk._util.types import Floats, Ints, Marks
 
-_LEFT, _HELD, _SPENT, _LARGEST = 0, 2, 4, 6
+_LEFT, _HELD, _USED, _SPENT, _LARGEST, _ROWS = 0, 2, 4, 6, 8, 9
 """Rows of the books. LARGEST, the most that one play has used, is a single float."""
 
 
@@ -33,13 +34,18 @@ def _add(books: Floats, account: int, rows: Ints, amounts: Floats, sign: float) 
 
 
 @kernel
-def _spend(books: Floats, rows: Ints, amounts: Floats, from_what_is_left: bool) -> None:
+def _note_spent(books: Floats, rows: Ints, amounts: Floats) -> None:
     _add(books, _SPENT, rows, amounts, 1.0)
-    if from_what_is_left:
-        _add(books, _LEFT, rows, amounts, -1.0)
     for at in range(len(rows)):
         if amounts[at] > books[_LARGEST, rows[at]]:
             books[_LARGEST, rows[at]] = amounts[at]
+
+
+@kernel
+def _spend(books: Floats, rows: Ints, amounts: Floats) -> None:
+    _note_spent(books, rows, amounts)
+    _add(books, _USED, rows, amounts, 1.0)
+    _add(books, _LEFT, rows, amounts, -1.0)
 
 
 @kernel
@@ -61,28 +67,40 @@ def _all_free(books: Floats, amounts: Floats) -> bool:
     return True
 
 
-class Ledger:
-    """The accounts of one agent, in the user's units. A *lasting* budget is not refilled with each period."""
+class Ledger(Saved):
+    """The accounts of some caps, in the user's units. A *lasting* cap is not refilled with each period."""
+
+    _books: Floats = stored("books")
+    budgets: Floats = stored("budgets")
+    """This period's caps, with their top-ups."""
+    _period: int = stored("period")
+    _left_in_earlier: dict[int, Floats] = stored("earlier")
+    """Only for periods that still have outstanding decisions."""
 
     def __init__(self, budgets: Floats, lasting: Marks) -> None:
-        self._books = np.zeros((7, len(budgets)))
-        self._lasting = lasting
-        self._period = 0
-        self._left_in_earlier: dict[int, Floats] = {}  # Only for periods that still have outstanding decisions.
+        self._books = np.zeros((_ROWS, len(budgets)))
+        self._books[_LEFT] = budgets
         self.budgets = budgets.copy()
-        """This period's budgets, with their top-ups."""
+        self.lasting = lasting
+        self._period = 0
+        self._left_in_earlier = {}
+        self._after_restore()
+
+    def _after_restore(self) -> None:
         self.left: Floats = self._books[_LEFT]
         self.held: Floats = self._books[_HELD]
+        self.used: Floats = self._books[_USED]
+        """What counts against each cap: this period's spending or, if it is lasting, all."""
         self.spent: Floats = self._books[_SPENT]
+        """In all periods."""
         self.largest_use: Floats = self._books[_LARGEST]
-        self.left[:] = budgets
 
     def open_period(self, budgets: Floats, unsettled: set[int]) -> None:
-        """Refill all but the lasting budgets. `unsettled` are the periods that can still be spent in."""
+        """Refill all but the lasting caps. `unsettled` are the periods whose outstanding decisions still count."""
         self._left_in_earlier[self._period] = self.left.copy()
         self._left_in_earlier = {period: self._left_in_earlier[period] for period in unsettled}
         self._period += 1
-        refilled = ~self._lasting
+        refilled = ~self.lasting
         self._books[_LEFT:_SPENT, refilled] = 0.0
         self.left[refilled] = self.budgets[refilled] = budgets[refilled]
 
@@ -90,15 +108,28 @@ class Ledger:
         _add(self._books, _LEFT, *added, 1.0)
         self.budgets[added.rows] += added.amounts
 
-    def spend(self, used: Amounts, period: int) -> Floats:
-        """Book consumption against a period. Return what is left of that period's budgets."""
-        _spend(self._books, *used, period == self._period)
+    def change(self, budgets: Floats) -> None:
+        """Put other caps in place of the present ones. What was used stays used."""
+        rows = np.flatnonzero(budgets != self.budgets)
+        self._books[_LEFT:_HELD, rows] = 0.0
+        self.left[rows] = self.budgets[rows] = budgets[rows]
+        for part in self._books[_USED:_SPENT]:
+            _add(self._books, _LEFT, rows, part[rows], -1.0)
+
+    def spend(self, used: Amounts) -> None:
+        """Book consumption against this period."""
+        _spend(self._books, *used)
+
+    def spend_in(self, used: Amounts, period: int) -> Floats:
+        """Book consumption against this period or an unsettled one. Return what is left of that period's caps."""
         if period == self._period:
+            _spend(self._books, *used)
             return self.left
-        _add(self._books, _LEFT, *used.of(self._lasting), -1.0)
+        _spend(self._books, *used.of(self.lasting))
+        _note_spent(self._books, *used.of(~self.lasting))
         left = self._left_in_earlier[period]
         np.subtract.at(left, used.rows, used.amounts)
-        return np.where(self._lasting, self.left, left)
+        return np.where(self.lasting, self.left, left)
 
     def hold(self, wanted: Amounts) -> bool:
         """Hold all of these amounts, or none if what is free does not cover them."""
@@ -123,10 +154,10 @@ class Ledger:
             _add(self._books, _HELD, *self._still_held(held, period), 1.0)
 
     def release_all(self) -> None:
-        self._books[_HELD:_SPENT] = 0.0
+        self._books[_HELD:_USED] = 0.0
 
     def _still_held(self, held: Amounts, period: int) -> Amounts:
-        return held if period == self._period else held.of(self._lasting)
+        return held if period == self._period else held.of(self.lasting)
 
     def has_free(self, amounts: Floats) -> bool:
         """Say whether more than this much of each resource is left and not held."""
@@ -134,21 +165,12 @@ class Ledger:
 
     def exceeds(self, wanted: Amounts, *, count_held: bool) -> Marks:
         """Mark each amount that is by itself more than there is."""
-        high, low = self._books[_LEFT:_HELD] - count_held * self._books[_HELD:_SPENT]
+        high, low = self._books[_LEFT:_HELD] - count_held * self._books[_HELD:_USED]
         short: Marks = (high[wanted.rows] - wanted.amounts) + low[wanted.rows] < 0
         return short
 
     def covers(self, wanted: Amounts) -> bool:
         """Say whether all of these amounts could be held if nothing else were."""
         books = self._books.copy()
-        books[_HELD:_SPENT] = 0.0
+        books[_HELD:_USED] = 0.0
         return bool(_hold(books, *wanted))
-
-    def get_state(self) -> State:
-        return {"books": self._books, "budgets": self.budgets, "period": self._period, "earlier": self._left_in_earlier}
-
-    def set_state(self, state: State) -> None:
-        self._books[:] = state["books"]
-        self.budgets[:] = state["budgets"]
-        self._period = state["period"]
-        self._left_in_earlier = state["earlier"]

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from semibwk._util.types import Floats, Ints, State
+from semibwk._util.types import Floats, Ints
 
 
 def total(labels: Ints, values: Floats, size: int) -> Floats:
@@ -43,7 +43,3 @@ class Sums:
     def taken(self, positions: Ints) -> Self:
         """A copy in another order, with zeros for the position -1."""
         return type(self)(**{name: take(values, positions) for name, values in vars(self).items()})
-
-    def restore(self, state: State) -> None:
-        for name, values in vars(self).items():
-            values[:] = state[name]

@@ -16,7 +16,8 @@ from semibwk._estimation.traffic import Traffic
 from semibwk._model.abilities import HasNesting, offers
 from semibwk._model.layout import Layout
 from semibwk._model.learning import Overlap
-from semibwk._util.types import Floats, Marks, State
+from semibwk._state.saving import Saved, stored
+from semibwk._util.types import Floats, Marks
 
 _IMAGINED = 0.5
 """Squared deviations of typical size that are added to the observed ones, so that a few zeros never look certain."""
@@ -26,7 +27,12 @@ _TRUSTED = 10
 """The rounds from which an atom's means count as a prediction."""
 
 
-class AtomModel:
+class AtomModel(Saved):
+    """Predicts each atom from its own averages, and forgets them when they drift."""
+
+    _reward_drift: Drift = stored("reward_drift")
+    _cost_drift: Drift = stored("cost_drift")
+
     def __init__(self, layout: Layout, averages: Averages) -> None:
         self._layout = layout
         self._averages = averages
@@ -127,10 +133,3 @@ class AtomModel:
     def adopt_averages(self) -> None:
         for drift in (self._reward_drift, self._cost_drift):
             np.maximum.at(drift.ages, self._group, self._averages.atoms.rounds)
-
-    def get_state(self) -> State:
-        return {"reward_drift": vars(self._reward_drift), "cost_drift": vars(self._cost_drift)}
-
-    def set_state(self, state: State) -> None:
-        self._reward_drift.restore(state["reward_drift"])
-        self._cost_drift.restore(state["cost_drift"])

@@ -13,11 +13,14 @@ from semibwk._estimation.arrays import Sums, ratio, total
 from semibwk._estimation.news import News
 from semibwk._model.layout import Layout
 from semibwk._model.learning import Estimates, Overlap
-from semibwk._util.types import Floats, State
+from semibwk._state.saving import Saved, stored
+from semibwk._util.types import Floats
 
 
 @dataclass
 class AtomSums(Sums):
+    """For each atom, sums over the rounds in which it was observed."""
+
     rounds: Floats
     sizes: Floats
     trials: Floats
@@ -27,13 +30,20 @@ class AtomSums(Sums):
 
 @dataclass
 class EntrySums(Sums):
+    """For each entry, sums over the same rounds."""
+
     amounts: Floats
     squares: Floats
     products: Floats
     """Of the amount and the atom's reward."""
 
 
-class Averages:
+class Averages(Saved):
+    """The sums of all atoms and entries of one problem."""
+
+    atoms: AtomSums = stored("atoms")
+    entries: EntrySums = stored("entries")
+
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         self.atoms = AtomSums.zeros(len(layout.problem.atoms))
@@ -132,10 +142,3 @@ class Averages:
         self.atoms = AtomSums(rounds, rounds.copy(), rounds.copy(), earned, reward_deviations + earned * mean_reward)
         products = joint_deviations + used * mean_reward[self._layout.owners]
         self.entries = EntrySums(used, amount_deviations + used * mean_amount, products)
-
-    def get_state(self) -> State:
-        return {"atoms": vars(self.atoms), "entries": vars(self.entries)}
-
-    def set_state(self, state: State) -> None:
-        self.atoms.restore(state["atoms"])
-        self.entries.restore(state["entries"])

@@ -12,7 +12,8 @@ from semibwk._estimation.arrays import Sums, ratio, take, total
 from semibwk._estimation.credibility import Rates, borrow
 from semibwk._estimation.drift import Drift
 from semibwk._estimation.rungs import Rungs
-from semibwk._util.types import Floats, Ints, Marks, State
+from semibwk._state.saving import Saved, stored
+from semibwk._util.types import Floats, Ints, Marks
 
 _LEAST_SCATTER = 0.05
 """The gain of a win is taken to differ by at least this share between the rungs of one group."""
@@ -31,7 +32,13 @@ class GainSums(Sums):
     products: Floats
 
 
-class BuyerGains:
+class BuyerGains(Saved):
+    """Estimates the gain of a win for each keyword, and how that changes with the price."""
+
+    _sums: GainSums = stored("sums")
+    _drift: Drift = stored("drift")
+    _largest: float = stored("largest")
+
     def __init__(self, rungs: Rungs, max_reward: Floats) -> None:
         self._rungs = rungs
         self._most = np.maximum(np.maximum.reduceat(max_reward / rungs.max_trials, rungs.firsts), 1e-100)
@@ -103,14 +110,6 @@ class BuyerGains:
         sums.products *= weight_ratios * gain_ratios
         self._drift.ages = take(old._drift.ages, groups)
         self._largest = old._largest * float(gain_ratios.max())
-
-    def get_state(self) -> State:
-        return {"sums": vars(self._sums), "drift": vars(self._drift), "largest": self._largest}
-
-    def set_state(self, state: State) -> None:
-        self._sums.restore(state["sums"])
-        self._drift.restore(state["drift"])
-        self._largest = state["largest"]
 
 
 def _scatter(counts: Floats, expected: Floats) -> float:

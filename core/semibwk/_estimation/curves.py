@@ -12,7 +12,8 @@ import numpy as np
 from semibwk._estimation.credibility import borrow
 from semibwk._estimation.rungs import Rungs
 from semibwk._estimation.smoothing import Chains, Spline
-from semibwk._util.types import Floats, State
+from semibwk._state.saving import Saved, stored
+from semibwk._util.types import Floats
 
 _COMMON_SPREAD, _COMMON_REACH = 5.0, 2.0
 """The prior guess may be off a hundredfold, and that error may change fivefold when the price doubles."""
@@ -30,8 +31,12 @@ class Fit(NamedTuple):
     own_variances: Floats
 
 
-class Curves:
+class Curves(Saved):
     """Fits the three factors in turn, each given the ones before, starting from where they last stood."""
+
+    _common: Floats = stored("common")
+    _volumes: Floats = stored("volumes")
+    _own: Floats = stored("own")
 
     def __init__(self, rungs: Rungs) -> None:
         self._rungs = rungs
@@ -65,9 +70,3 @@ class Curves:
     def _at_rungs(self, curve: Floats) -> Floats:
         rungs = self._rungs
         return np.exp(np.interp(rungs.positions, rungs.level_positions, curve))
-
-    def get_state(self) -> State:
-        return {"common": self._common, "volumes": self._volumes, "own": self._own}
-
-    def set_state(self, state: State) -> None:
-        self._common, self._volumes, self._own = state["common"], state["volumes"], state["own"]

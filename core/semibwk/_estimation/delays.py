@@ -6,11 +6,11 @@ estimate leans on a Bayesian average of Weibull distributions, from a long tail 
 """
 
 import bisect
-from dataclasses import dataclass, field
 
 import numpy as np
 
-from semibwk._util.types import Floats, State
+from semibwk._state.saving import Saved, stored
+from semibwk._util.types import Floats
 
 _HOUR, _DAY = 3600.0, 86_400.0
 EDGES: Floats = np.append(0.0, 2.0 ** np.arange(0, 23, 0.5))
@@ -89,12 +89,14 @@ def fit(events: Floats, exposures: Floats, prior: Floats, guessed_rate: float | 
     return shares
 
 
-@dataclass
-class Cohorts:
+class Cohorts(Saved):
     """Each slot's wins by the time at which they were made, oldest first."""
 
-    times: list[float] = field(default_factory=list)
-    wins: list[Floats] = field(default_factory=list)
+    times: list[float] = stored("times")
+    wins: list[Floats] = stored("wins")
+
+    def __init__(self) -> None:
+        self.times, self.wins = [], []
 
     def add(self, time: float, wins: Floats, now: float) -> None:
         if wins.any():
@@ -120,9 +122,44 @@ class Cohorts:
             ripe += share * wins
         return ripe
 
-    def get_state(self, slots_in_use: int) -> State:
-        return {"times": list(self.times), "wins": [wins[:slots_in_use] for wins in self.wins]}
 
-    def set_state(self, state: State, slots: int) -> None:
-        self.times = state["times"]
-        self.wins = [np.pad(wins, (0, slots - len(wins))) for wins in state["wins"]]
+class LateRewards(Saved):
+    """Learns the delay of rewards, and from it how many wins have had the time to earn. Times are in seconds."""
+
+    cohorts: Cohorts = stored("cohorts")
+    _by_delay: Floats = stored("by_delay")
+    """The sizes of the rewards, summed by their bucket of delay."""
+    _squares: float = stored("squares")
+
+    def __init__(self) -> None:
+        self.cohorts = Cohorts()
+        self._by_delay = np.zeros(BUCKETS)
+        self._squares = 0.0
+
+    def add(self, by_delay: Floats, squares: float) -> None:
+        """Take the sums of more rewards."""
+        self._by_delay += by_delay
+        self._squares += squares
+
+    def add_one(self, reward: float, delay: float) -> None:
+        self._by_delay[bucket_of(delay)] += abs(reward)
+        self._squares += reward**2
+
+    @property
+    def any_was_late(self) -> bool:
+        return bool(self._by_delay[1:].any())
+
+    @property
+    def typical_reward(self) -> float | None:
+        """The mean size of a reward, weighted by size, once there has been one."""
+        return self._squares / self._by_delay.sum() if self._squares > 0 else None
+
+    @property
+    def deviation(self) -> float:
+        """The standard deviation of the sum of all rewards, if each came by chance."""
+        return float(np.sqrt(self._squares))
+
+    def fit(self, now: float, guessed_rate: float | None = None) -> Floats:
+        """Return the share of all rewards that comes in each bucket. `guessed_rate` is in typical rewards a win."""
+        events = self._by_delay / (self.typical_reward or 1.0)
+        return fit(events, self.cohorts.exposures(now), REWARD_PRIOR, guessed_rate)

@@ -1,6 +1,5 @@
 """Puts the parts together, and decides when the estimates are worth bringing up to date."""
 
-import dataclasses
 from typing import Self
 
 import numpy as np
@@ -15,6 +14,8 @@ from semibwk._estimation.plan import Plan
 from semibwk._estimation.traffic import Traffic
 from semibwk._model.layout import Layout
 from semibwk._model.learning import Estimates, Feedback, Forecast, Overlap, Setting, Situation
+from semibwk._state import format_2
+from semibwk._state.saving import Saved, dump, keys_of, restore, stored
 from semibwk._util import checks
 from semibwk._util.kernel import kernel
 from semibwk._util.types import Floats, Ints, State
@@ -40,7 +41,7 @@ def _staleness(played: Ints, rounds: Floats, max_trials: Floats, horizon: float)
     return max(growth / _GROWTH, min(1 / (_PART_OF_A_PERIOD * horizon), trials / _ENOUGH_TRIALS))
 
 
-class Estimator:
+class Estimator(Saved):
     """The estimates of `paced-ucb`, for any learner to use. `EstimatingLearner` has the wiring.
 
     It models each atom by itself, or the wins, gains and traffic of ladders where the problem has them. Feedback is
@@ -58,6 +59,19 @@ class Estimator:
         SemiBwKError: `explore` is negative or no number.
     """
 
+    prices: Floats = stored("prices")
+    _averages: Averages = stored("averages")
+    _traffic: Traffic = stored("traffic")
+    _model: AtomModel | LadderModel = stored("model")
+    _unread: list[Feedback] = stored("unread")
+    _late_rewards: Floats = stored("late_rewards")
+    _ripened: Floats = stored("ripened")
+    _extra_rounds: float = stored("extra_rounds")
+    _staleness: float = stored("staleness")
+    _window: float = stored("window")
+    _prediction: Prediction | None = stored("outlook")
+    _plan: Plan | None = stored("plan")
+
     def __init__(self, setting: Setting, explore: float = 0.35) -> None:
         problem = setting.problem
         self._setting = setting
@@ -65,13 +79,12 @@ class Estimator:
         self._layout = layout = Layout.of(problem)
         self._averages = Averages(layout)
         self._traffic = Traffic(problem.horizon)
-        self._model: AtomModel | LadderModel
         if problem.ladders is None:
             self._model = AtomModel(layout, self._averages)
         else:
             self._model = LadderModel(problem.ladders, layout, self._averages)
 
-        self._unread: list[Feedback] = []
+        self._unread = []
         self._late_rewards = np.zeros(len(problem.atoms))
         self._ripened = np.zeros(len(problem.atoms))
         self._extra_rounds = 0.0
@@ -80,9 +93,9 @@ class Estimator:
         self._window = drift.window_for(problem.horizon, 0)
         self._forecast: Forecast | None = None
         self._outlook: Outlook | None = None
-        self._plan: Plan | None = None
+        self._prediction = self._plan = None
         self._matrix = layout.matrix(layout.worst)
-        self.prices: Floats = np.zeros(len(problem.resources))
+        self.prices = np.zeros(len(problem.resources))
 
     def update(self, feedback: Feedback) -> None:
         """Take one round's `feedback`, revealed atoms included."""
@@ -158,7 +171,7 @@ class Estimator:
     def estimates(self) -> Estimates:
         """Return each atom's own averages, with all feedback so far. This changes nothing."""
         averages = Averages(self._layout)
-        averages.set_state(self._averages.get_state())
+        restore(averages, dump(self._averages))
         if self._unread:
             news = News.of(self._unread, self._layout)
             averages.add(news, news.given_sizes)
@@ -180,43 +193,22 @@ class Estimator:
 
     def get_state(self) -> State:
         """Return all that was learned, as plain data and arrays."""
-        outlook = self._outlook
-        return {
-            "averages": self._averages.get_state(),
-            "traffic": self._traffic.get_state(),
-            "model": self._model.get_state(),
-            "unread": [_describe(feedback) for feedback in self._unread],
-            "late_rewards": self._late_rewards,
-            "ripened": self._ripened,
-            "extra_rounds": self._extra_rounds,
-            "staleness": self._staleness,
-            "window": self._window,
-            "outlook": outlook and vars(outlook) | {"consumption": outlook.consumption.data},
-            "plan": self._plan and vars(self._plan),
-            "prices": self.prices,
-        }
+        state: State = dump(self)
+        return state | {format_2.ESTIMATOR_FORMAT: 3}
 
     def set_state(self, state: State) -> None:
-        """Restore the `state` that `get_state` returned, or that a built-in learner saved in format 1."""
-        self.prices[:] = state["prices"]
-        self._forecast = self._outlook = self._plan = None
-        if "model" not in state:
+        """Restore the `state` that `get_state` returned, in any release. Keys that a learner has added are ignored."""
+        self._forecast = self._outlook = self._prediction = self._plan = None
+        if "model" not in state and "costs" in state:  # Format 1 had only each atom's averages.
+            self.prices[:] = state["prices"]
             self._averages.set_tables(state["rewards"], state["costs"])
             self._model.adopt_averages()
             return
-        self._averages.set_state(state["averages"])
-        self._traffic.set_state(state["traffic"])
-        self._model.set_state(state["model"])
-        self._unread = [Feedback(_pattern=self._matrix, **saved) for saved in state["unread"]]
-        self._late_rewards[:] = state["late_rewards"]
-        self._ripened[:] = state.get("ripened", 0.0)
-        self._extra_rounds = state.get("extra_rounds", 0.0)
-        self._staleness = state["staleness"]
-        self._window = state["window"]
-        if state["outlook"] is not None:
-            self._keep(Prediction(**state["outlook"]))
-        if state["plan"] is not None:
-            self._plan = Plan(**state["plan"])
+        if format_2.ESTIMATOR_FORMAT not in state:
+            state = format_2.estimator(state)
+        restore(self, {key: state[key] for key in keys_of(Estimator) if key in state}, "estimator")
+        if self._prediction is not None:
+            self._keep(self._prediction)
 
     def _read(self) -> None:
         if self._unread:
@@ -226,14 +218,10 @@ class Estimator:
             self._late_rewards[:] = self._ripened[:] = 0.0
         self._unread = []
         self._staleness = 0.0
-        self._forecast = self._outlook = self._plan = None
+        self._forecast = self._outlook = self._prediction = self._plan = None
 
     def _keep(self, prediction: Prediction) -> Outlook:
+        self._prediction = prediction
         self._matrix.data = prediction.consumption
         self._outlook = Outlook(**prediction._asdict() | {"consumption": self._matrix})
         return self._outlook
-
-
-def _describe(feedback: Feedback) -> State:
-    names = (field.name for field in dataclasses.fields(feedback))
-    return {name: getattr(feedback, name) for name in names if not name.startswith("_")}

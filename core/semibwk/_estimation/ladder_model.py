@@ -25,7 +25,8 @@ from semibwk._estimation.wins import Wins
 from semibwk._model.ladders import Ladders
 from semibwk._model.layout import Layout
 from semibwk._model.learning import Overlap
-from semibwk._util.types import Floats, Marks, State
+from semibwk._state.saving import Saved, stored
+from semibwk._util.types import Floats, Marks
 
 _RUNGS_TO_TRY = 50.0
 """Optimism about a rung's wins counts on a fiftieth of the wins to come: there are many rungs, and most earn alike."""
@@ -37,14 +38,19 @@ def _losses_over_blanks(rewards: Floats) -> int:
     return int(np.count_nonzero(rewards < 0) - np.count_nonzero(rewards == 0))
 
 
-class LadderModel:
+class LadderModel(Saved):
+    """Predicts each price of each ladder from its wins, their cost and their gain."""
+
+    _wins: Wins = stored("wins")
+    _gains: BuyerGains | SellerGains = stored("gains")
+    _losses_over_blanks: int = stored("losses")
+
     def __init__(self, ladders: Ladders, layout: Layout, averages: Averages) -> None:
         self._layout = layout
         self._averages = averages
         self._rungs = Rungs.of(ladders, layout)
         self._second_price = ladders.kind == "second-price"
         self._wins = Wins(self._rungs)
-        self._gains: BuyerGains | SellerGains
         if ladders.kind == "reserve":
             self._gains = SellerGains(self._rungs, layout.reward_scale)
         else:
@@ -220,11 +226,3 @@ class LadderModel:
             gains = rungs.by_group(sums.rewards + self._charges() * sums.costs)
             worth_it = rungs.by_group(np.maximum(averages.atoms.rewards, 0.0)) > 0
             self._gains.add(np.arange(len(gains)), rungs.by_group(sums.wins), gains, worth_it)
-
-    def get_state(self) -> State:
-        return {"wins": self._wins.get_state(), "gains": self._gains.get_state(), "losses": self._losses_over_blanks}
-
-    def set_state(self, state: State) -> None:
-        self._wins.set_state(state["wins"])
-        self._gains.set_state(state["gains"])
-        self._losses_over_blanks = state["losses"]

@@ -24,6 +24,8 @@ def _close(pace: Floats, planned: Floats) -> bool:
 
 @dataclass(frozen=True)
 class Plan:
+    """A solution, with what it was solved for."""
+
     x: Floats
     prices: Floats | None
     rewards: Floats

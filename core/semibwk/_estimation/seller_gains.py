@@ -6,7 +6,8 @@ from semibwk._estimation.arrays import ratio
 from semibwk._estimation.credibility import Rates
 from semibwk._estimation.curves import Curves
 from semibwk._estimation.rungs import Rungs
-from semibwk._util.types import Floats, State
+from semibwk._state.saving import Saved, stored
+from semibwk._util.types import Floats
 
 _MARKUP = 0.1
 """Before the first sale, a unit is expected to fetch a tenth more than the reserve."""
@@ -14,7 +15,11 @@ _MARKUP_SIZE = 0.3
 """Markups are counted as if they came in pieces of this share of the price, which makes them Poisson counts."""
 
 
-class SellerGains:
+class SellerGains(Saved):
+    """Estimates the price of a sale at each reserve."""
+
+    _markups: Curves = stored("markups")
+
     def __init__(self, rungs: Rungs, reward_scale: float) -> None:
         self._rungs = rungs
         self.reserves = rungs.prices / reward_scale
@@ -44,9 +49,3 @@ class SellerGains:
         one_sale = typical[rungs.firsts]
         kept = (rungs.by_group(gains) + one_sale) / (rungs.by_group(wins * prices) + one_sale)
         return Rates(prices * np.minimum(kept, 1.0)[rungs.group], errors, rungs.by_group(wins)[rungs.group] + 1)
-
-    def get_state(self) -> State:
-        return self._markups.get_state()
-
-    def set_state(self, state: State) -> None:
-        self._markups.set_state(state)

@@ -12,7 +12,8 @@ from semibwk._estimation.arrays import Sums, total
 from semibwk._estimation.cycle import forecast_sizes
 from semibwk._estimation.news import News
 from semibwk._estimation.smoothing import Chains
-from semibwk._util.types import Floats, State
+from semibwk._state.saving import Saved, stored
+from semibwk._util.types import Floats
 
 _MOST_SLOTS = 96
 """Quarter hours, if the period is a day."""
@@ -39,7 +40,17 @@ class Counts(Sums):
     expected: Floats
 
 
-class Traffic:
+class Traffic(Saved):
+    """The shape of a period's traffic, and its recent level."""
+
+    period: int = stored("period")
+    _earlier: Counts = stored("earlier")
+    _current: Counts = stored("current")
+    _recent: Counts = stored("recent")
+    _excess: float = stored("excess")
+    _evidence: float = stored("evidence")
+    shape: Floats = stored("shape")
+
     def __init__(self, horizon: int) -> None:
         self._horizon = horizon
         self._slots = min(horizon, _MOST_SLOTS)
@@ -138,18 +149,3 @@ class Traffic:
         if old._horizon == self._horizon:
             self._earlier.add(old._earlier)
             self._fit_shape()
-
-    def get_state(self) -> State:
-        return {
-            "period": self.period,
-            "counts": [vars(counts) for counts in (self._earlier, self._current, self._recent)],
-            "fluctuation": [self._excess, self._evidence],
-            "shape": self.shape,
-        }
-
-    def set_state(self, state: State) -> None:
-        self.period = state["period"]
-        for counts, saved in zip((self._earlier, self._current, self._recent), state["counts"], strict=True):
-            counts.restore(saved)
-        self._excess, self._evidence = state["fluctuation"]
-        self.shape = state["shape"].copy()

@@ -14,7 +14,8 @@ from semibwk._estimation.news import News
 from semibwk._estimation.rungs import Rungs
 from semibwk._estimation.swing import Swing
 from semibwk._estimation.traffic import Traffic
-from semibwk._util.types import Floats, Ints, State
+from semibwk._state.saving import Saved, stored
+from semibwk._util.types import Floats, Ints
 
 _BEYOND_THE_ENDS = np.log(2.0)
 """The prior lets prices lie up to twice the highest rung, and down to half the lowest."""
@@ -40,8 +41,16 @@ class CellSums(Sums):
     rewards: Floats
 
 
-class Wins:
+class Wins(Saved):
     """Wins are counted by their weight. To *loosen* a price is to move it toward more wins."""
+
+    sums: CellSums = stored("sums")
+    _total_trials: float = stored("total_trials")
+    _total_weight: float = stored("total_weight")
+    _drift: Drift = stored("drift")
+    _curves: Curves = stored("curves")
+    _swing: Swing = stored("swing")
+    _fit: Fit = stored("fit")
 
     def __init__(self, rungs: Rungs) -> None:
         self._rungs = rungs
@@ -186,24 +195,8 @@ class Wins:
         for _ in range(_COLD_FITS):
             self._refit()
 
-    def get_state(self) -> State:
-        return {
-            "sums": vars(self.sums),
-            "totals": [self._total_trials, self._total_weight],
-            "drift": vars(self._drift),
-            "curves": self._curves.get_state(),
-            "swing": vars(self._swing),
-            "fit": self._fit._asdict(),
-        }
-
-    def set_state(self, state: State) -> None:
-        self.sums.restore(state["sums"])
-        self._total_trials, self._total_weight = state["totals"]
-        self._drift.restore(state["drift"])
-        self._curves.set_state(state["curves"])
-        if "swing" in state:
-            self._swing.restore(state["swing"])
-        self._set_fit(Fit(**state["fit"]))
+    def _after_restore(self) -> None:
+        self._set_fit(self._fit)
 
 
 def _prior_wins(rungs: Rungs) -> Floats:

@@ -1,8 +1,10 @@
 """What is to be decided: the feasible sets, the budgets, the number of rounds, and the most that one play can do."""
 
+import math
 from collections.abc import Mapping
+from itertools import islice
 from types import MappingProxyType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from semibwk._model.abilities import (
     HasNesting,
     offers,
 )
-from semibwk._model.ladders import Ladders
+from semibwk._model.ladders import Kind, Ladders
 from semibwk._model.protocols import Polytope
 from semibwk._util import checks
 from semibwk._util.errors import SemiBwKError
@@ -109,7 +111,7 @@ class Problem:
         }
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return rebuild_problem, (self.polytope, describe_problem(self))
+        return rebuild_problem, (self.polytope, arguments_of(describe(self)))
 
     def __repr__(self) -> str:
         return f"<Problem: {len(self.atoms)} atoms, {len(self.resources)} resources, {self.horizon} rounds>"
@@ -192,33 +194,78 @@ def _atoms_of(polytope: Polytope) -> tuple[str, ...]:
     return atoms
 
 
-def describe_problem(problem: Problem) -> State:
-    """Everything but the polytope, as plain data for `rebuild_problem`."""
+class Description(NamedTuple):
+    """All of a problem but its polytope. Its vectors are over the atoms."""
+
+    atoms: list[str]
+    budgets: dict[str, float]
+    horizon: int
+    max_reward: Floats
+    max_trials: Floats
+    max_consumption: tuple[Ints, Ints, Floats]
+    """The resource, the atom and the amount of each entry."""
+    features: dict[str, Floats]
+    ladders: tuple[Kind, dict[str, int], Floats] | None
+    """Their kind, the length of each, and the prices."""
+    cost_in_reward: dict[str, float]
+    lasting: dict[str, int]
+    max_cost_per_reward: dict[str, float]
+    min_use: dict[str, float]
+
+
+def describe(problem: Problem) -> Description:
+    entries, ladders = problem.max_consumption.tocoo(), None
+    if problem.ladders is not None:
+        by_group = problem.ladders.prices
+        prices = np.array([price for by_atom in by_group.values() for price in by_atom.values()])
+        ladders = (problem.ladders.kind, {group: len(by_atom) for group, by_atom in by_group.items()}, prices)
+    return Description(
+        atoms=list(problem.atoms),
+        budgets=dict(problem.budgets),
+        horizon=problem.horizon,
+        max_reward=problem.max_reward,
+        max_trials=problem.max_trials,
+        max_consumption=(entries.row, entries.col, entries.data),
+        features=problem.features,
+        ladders=ladders,
+        cost_in_reward=problem.cost_in_reward,
+        lasting=problem.lasting,
+        max_cost_per_reward=problem.max_cost_per_reward,
+        min_use=problem.min_use,
+    )
+
+
+def arguments_of(described: Description) -> State:
+    """What `rebuild_problem` needs. Users' pickles hold this form."""
+    atoms, resources = described.atoms, list(described.budgets)
 
     def named(values: Floats) -> dict[str, float]:
-        return {name: value for name, value in zip(problem.atoms, values.tolist(), strict=True) if value == value}
+        return {name: value for name, value in zip(atoms, values.tolist(), strict=True) if not math.isnan(value)}
 
-    consumption: dict[str, dict[str, float]] = {name: {} for name in problem.resources}
-    pairs = problem.max_consumption.tocoo()
-    for row, atom, worst in zip(pairs.row.tolist(), pairs.col.tolist(), pairs.data.tolist(), strict=True):
-        consumption[problem.resources[row]][problem.atoms[atom]] = worst
+    consumption: dict[str, dict[str, float]] = {name: {} for name in resources}
+    for row, atom, worst in zip(*(column.tolist() for column in described.max_consumption), strict=True):
+        consumption[resources[row]][atoms[atom]] = worst
+    ladders = None
+    if described.ladders is not None:
+        kind, lengths, prices = described.ladders
+        pairs = iter(named(prices).items())
+        ladders = {"kind": kind, "prices": {group: dict(islice(pairs, length)) for group, length in lengths.items()}}
     return {
-        "budgets": dict(problem.budgets),
-        "horizon": problem.horizon,
-        "max_reward": named(problem.max_reward),
+        "budgets": described.budgets,
+        "horizon": described.horizon,
+        "max_reward": named(described.max_reward),
         "max_consumption": consumption,
-        "features": {name: named(values) for name, values in problem.features.items()},
-        "max_trials": named(problem.max_trials),
-        "ladders": None if problem.ladders is None else vars(problem.ladders),
-        "cost_in_reward": problem.cost_in_reward,
-        "lasting": problem.lasting,
-        "max_cost_per_reward": problem.max_cost_per_reward,
-        "min_use": problem.min_use,
+        "features": {name: named(values) for name, values in described.features.items()},
+        "max_trials": named(described.max_trials),
+        "ladders": ladders,
+        "cost_in_reward": described.cost_in_reward,
+        "lasting": described.lasting,
+        "max_cost_per_reward": described.max_cost_per_reward,
+        "min_use": described.min_use,
     }
 
 
-def rebuild_problem(polytope: Polytope, description: State) -> Problem:
-    arguments = dict(description)
-    if arguments["ladders"] is not None:
-        arguments["ladders"] = Ladders(**arguments["ladders"])
-    return Problem(polytope, **arguments)
+def rebuild_problem(polytope: Polytope, arguments: State) -> Problem:
+    ladders = None if arguments["ladders"] is None else Ladders(**arguments["ladders"])
+    rebuilt: State = arguments | {"ladders": ladders}
+    return Problem(polytope, **rebuilt)

@@ -124,7 +124,7 @@ def read_rounds(rounds: object) -> float:
 
 
 def late_rewards(layout: Layout, played: Ints | None, rewards: object) -> tuple[Ints, Floats]:
-    """Return the atoms and their scaled rewards. `played` is None for a decision that is too old to check."""
+    """Return the atoms and their rewards. `played` is None for a decision that is too old to check."""
     given = checks.mapping(rewards, "rewards", error=FeedbackError)
     atoms = _ints([layout.atom_index.find(name, FeedbackError) for name in given])
     earned = []
@@ -132,7 +132,7 @@ def late_rewards(layout: Layout, played: Ints | None, rewards: object) -> tuple[
         if played is not None and atom not in played:
             raise FeedbackError(f"atom {name!r} was not played in this round: leave it out, or check the id")
         earned.append(checks.amount(value, f"the reward of {name!r}", signed=True, error=FeedbackError))
-    return atoms, (np.array(earned) / layout.reward_scale).clip(-CEILING, CEILING)
+    return atoms, np.array(earned)
 
 
 def from_arrays(

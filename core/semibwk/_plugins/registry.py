@@ -126,11 +126,11 @@ def recipe(part: object) -> State:
     return getattr(part, _RECIPE, {"name": type(part).__name__, "options": None})
 
 
-def rebuild(kind: str, saved: State, *arguments: object) -> Any:
+def rebuild(kind: str, name: str, options: State | None, *arguments: object) -> Any:
     """Build a part again from its decoded recipe."""
-    if saved["options"] is None:
-        raise SemiBwKError(f"a file cannot describe its {kind} {saved['name']!r}: build it again and pass {kind}=")
-    return plugin(kind, saved["name"]).build(*arguments, **saved["options"])
+    if options is None:
+        raise SemiBwKError(f"a file cannot describe its {kind} {name!r}: build it again and pass {kind}=")
+    return plugin(kind, name).build(*arguments, **options)
 
 
 class _Registry:

@@ -1,15 +1,15 @@
-"""The plugins that one agent uses: it builds and checks them, names them in errors, and saves their states."""
+"""The plugins that one policy uses: it builds and checks them, names them in errors, and saves their states."""
 
 import contextlib
 import copy
 from collections.abc import Iterator
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 from semibwk._model.abilities import HasState, HasSupports, offers
 from semibwk._model.learning import Learner
 from semibwk._model.protocols import Polytope, Rounding, Solver
 from semibwk._plugins import registry
-from semibwk._state.codec import encode
+from semibwk._state.codec import decode, plain_copy
 from semibwk._util.errors import PluginError, SemiBwKError, StateError
 from semibwk._util.types import State
 
@@ -22,7 +22,19 @@ _CONTRACTS: dict[Kind, tuple[type, str]] = {
 _TAKEN = "_semibwk_taken"
 
 
+class SavedPart(NamedTuple):
+    """How to build a part again, and what it had learned."""
+
+    name: str
+    options: State | None
+    """None where they cannot build it again."""
+    class_name: str
+    state: State | None
+
+
 class Parts:
+    """A polytope, and the learner, solver and rounding scheme that work on it."""
+
     def __init__(
         self, polytope: Polytope, learner: str | Learner, solver: str | Solver, rounding: str | Rounding
     ) -> None:
@@ -99,34 +111,37 @@ class Parts:
         except Exception as error:
             raise self.fault(kind, error) from error
 
-    def get_state(self) -> State:
-        """How to build each part again, and its state, already encoded."""
+    def describe(self) -> dict[Kind, SavedPart]:
         if not offers(self.learner, HasState):
             raise StateError(f"{self.name('learner')} cannot be saved: give it get_state() and set_state(state)")
-        saved = {"polytope": dict(registry.recipe(self.polytope))}
-        for kind in _CONTRACTS:
-            part = self._by_kind[kind]
-            saved[kind] = {**registry.recipe(part), "class": type(part).__name__}
-            if not offers(part, HasState):
-                continue
-            with self.blaming(kind):
-                state = part.get_state()
-            try:
-                saved[kind]["state"] = encode(state)
-            except TypeError as error:
-                raise StateError(f"the state of {self.name(kind)} cannot be saved: {error}") from None
-        return saved
+        described = {}
+        for kind, part in self._by_kind.items():
+            recipe = decode(registry.recipe(part))
+            described[kind] = SavedPart(recipe["name"], recipe["options"], type(part).__name__, self._state_of(kind))
+        return described
 
-    def set_state(self, state: State, passed_in: set[str]) -> None:
+    def _state_of(self, kind: Kind) -> State | None:
+        part = self._by_kind[kind]
+        if kind == "polytope" or not offers(part, HasState):
+            return None
+        with self.blaming(kind):
+            state = part.get_state()
+        try:
+            copied: State = plain_copy(state)
+        except TypeError as error:
+            raise StateError(f"the state of {self.name(kind)} cannot be saved: {error}") from None
+        return copied
+
+    def restore(self, saved: dict[Kind, SavedPart], given: dict[Kind, Any]) -> None:
         """Hand each part its state. Another solver or rounding scheme than was saved takes over, and starts cold."""
         for kind in _CONTRACTS:
-            part, saved = self._by_kind[kind], state[kind]
-            replaced = kind in passed_in and type(part).__name__ != saved["class"]
+            part, state = self._by_kind[kind], saved[kind].state
+            replaced = given.get(kind) is not None and type(part).__name__ != saved[kind].class_name
             if replaced and kind == "learner":
-                raise SemiBwKError(f"it holds learner {saved['name']!r}, not {self.name(kind)}: pass the same")
-            if replaced or "state" not in saved:
+                raise SemiBwKError(f"it holds learner {saved[kind].name!r}, not {self.name(kind)}: pass the same")
+            if replaced or state is None:
                 continue
             if not offers(part, HasState):
                 raise PluginError(f"{self.name(kind)} cannot take its saved state: give it set_state(state)")
             with self.blaming(kind):
-                part.set_state(saved["state"])
+                part.set_state(state)

@@ -1,7 +1,6 @@
 """One round's path from learner through solver to rounding, with every plugin's answer checked before it is used."""
 
 import math
-from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,14 +8,6 @@ from numpy.typing import ArrayLike
 from semibwk._model.abilities import HasRows, RoundsMixtures, bases_only, offers
 from semibwk._model.layout import Layout
 from semibwk._model.learning import (
-    Estimates,
-    Feedback,
-    Forecast,
-    HasEstimates,
-    HasForecast,
-    HasLateRewards,
-    HasRipening,
-    Inherits,
     Setting,
     Situation,
 )
@@ -24,9 +15,10 @@ from semibwk._model.limits import Limits
 from semibwk._model.protocols import Mixture, Solution
 from semibwk._policy.limited_program import LimitedProgram
 from semibwk._policy.parts import Kind, Parts
+from semibwk._state.saving import Saved, stored
 from semibwk._util.errors import InfeasibleError, PluginError, SemiBwKError
 from semibwk._util.kernel import kernel
-from semibwk._util.types import Floats, Ints, Marks, Matrix, State
+from semibwk._util.types import Floats, Ints, Marks, Matrix
 
 _TIE_OFFSETS = 1021
 _TIE_STRIDE = 389
@@ -48,37 +40,39 @@ def _rising_within(indices: Ints, size: int) -> bool:
     return last < size
 
 
-class Planner:
+class Planner(Saved):
     """A learner, a solver and a rounding scheme at work on one problem."""
+
+    rng: np.random.Generator = stored("rng")
+    _tie_seed: int = stored("tie_seed")
+    x: Floats = stored("plan")
+    prices: Floats | None = stored("prices")
+    unmet: Marks = stored("unmet")
+    """Marks the limits that the latest program could not meet."""
+    _mixed: tuple[Floats, Mixture] | None = stored("mixed")
+    """The latest point that came with a mixture. A learner may keep to one point for several rounds."""
 
     def __init__(self, layout: Layout, parts: Parts, rng: np.random.Generator) -> None:
         problem = layout.problem
-        self._layout = layout
         self.parts = parts
         self.rng = rng
         self.size = len(problem.atoms)
         self.bases_only = bases_only(parts.polytope)
-        self.uses_revealed = bool(getattr(parts.learner, "uses_revealed", False))
-        self.uses_ripening = offers(parts.learner, HasRipening)
         self._wants_dense = not getattr(parts.solver, "accepts_sparse", False)
-        self._forecaster = parts.learner if offers(parts.learner, HasForecast) else None
         self._mixture_rounding = parts.rounding if offers(parts.rounding, RoundsMixtures) else None
-        self._seed_ties(int(rng.integers(2**63)))
+        self._tie_seed = int(rng.integers(2**63))
+        self._after_restore()
         self._offset = 0
         self._blocked: Marks | None = None
         self._limits: Limits | None = None
-        self.unmet: Marks = np.zeros(len(problem.max_cost_per_reward) + len(problem.min_use), dtype=bool)
-        """Marks the limits that the latest program could not meet."""
+        self.unmet = np.zeros(len(problem.max_cost_per_reward) + len(problem.min_use), dtype=bool)
         if len(self.unmet):
             parts.require_limits()
         self._solved: Floats | None = None
         """The point that the solver last returned in this round, which is already checked."""
-        self._mixed: tuple[Floats, Mixture] | None = None
-        """The latest point that came with a mixture. A learner may keep to one point for several rounds."""
-        self.x: Floats = np.zeros(self.size)
-        self.prices: Floats | None = None
+        self._mixed = self.prices = None
+        self.x = np.zeros(self.size)
 
-        self._forecast: Forecast | None = None
         self.pattern = layout.matrix(layout.scaled_worst())
         setting = Setting(
             problem=problem,
@@ -94,10 +88,9 @@ class Planner:
             parts.learner.start(setting)
         parts.claim_learner()
 
-    def _seed_ties(self, seed: int) -> None:
+    def _after_restore(self) -> None:
         """Draw the noise of which each round multiplies the rewards by another window, so tied atoms take turns."""
-        self._tie_seed = seed
-        self._noise = 1 + 1e-7 * np.random.default_rng(seed).random(self.size + _TIE_OFFSETS)
+        self._noise = 1 + 1e-7 * np.random.default_rng(self._tie_seed).random(self.size + _TIE_OFFSETS)
 
     def _weights(self, rewards: Floats) -> Floats:
         weights: Floats = rewards * self._noise[self._offset : self._offset + self.size]
@@ -241,85 +234,3 @@ class Planner:
             )
         fault = self.parts.fault("rounding", error)
         return fault if outside is False else PluginError(f"{fault} (the point came from {self.parts.name(author)})")
-
-    def update(self, feedback: Feedback) -> None:
-        try:
-            self.parts.learner.update(feedback)
-        except Exception as error:
-            raise self.parts.fault("learner", error) from error
-
-    def forecast(self, period: int) -> Forecast | None:
-        """Ask the learner what it expects to be spent, if it can tell."""
-        if self._forecaster is None:
-            return None
-        try:  # Not `blaming`, which is too slow for every round.
-            forecast = self._forecaster.forecast(period)
-        except SemiBwKError:
-            raise
-        except Exception as error:
-            raise self.parts.fault("learner", error) from error
-        if forecast is not self._forecast and not self._is_usable(forecast):
-            raise PluginError(
-                f"{self.parts.name('learner')} gave a forecast of the wrong shape, or with NaN or a negative"
-            )
-        self._forecast = forecast
-        return self._forecast
-
-    def _is_usable(self, forecast: object) -> bool:
-        if not isinstance(forecast, Forecast):
-            return False
-        uses = [forecast.consumption] if forecast.high is None else [forecast.consumption, forecast.high]
-        if not all(np.shape(use) == self._layout.rows.shape and (np.isfinite(use) & (use >= 0)).all() for use in uses):
-            return False
-        sizes = np.ones(1) if forecast.traffic is None else forecast.traffic
-        return sizes.ndim == 1 and sizes.size > 0 and bool((np.isfinite(sizes) & (sizes > 0)).all())
-
-    def add_rewards(self, atoms: Ints, rewards: Floats) -> bool:
-        """Tell the learner of late rewards. Return whether it can use them."""
-        learner = self.parts.learner
-        if not offers(learner, HasLateRewards):
-            return False
-        with self.parts.blaming("learner"):
-            learner.add_rewards(atoms, rewards)
-        return True
-
-    def ripen(self, atoms: Ints, trials: Floats, rewards: Floats) -> None:
-        learner = self.parts.learner
-        if not offers(learner, HasRipening):
-            raise SemiBwKError(f"{self.parts.name('learner')} has no ripen(): report expected rewards with each round")
-        with self.parts.blaming("learner"):
-            learner.ripen(atoms, trials, rewards)
-
-    def estimates(self) -> Estimates | None:
-        learner = self.parts.learner
-        with self.parts.blaming("learner"):
-            return learner.estimates() if offers(learner, HasEstimates) else None
-
-    def inherit(self, old: Self) -> None:
-        """Give the learner what the learner of another problem knows."""
-        learner, old_learner = self.parts.learner, old.parts.learner
-        if type(learner) is not type(old_learner):
-            raise SemiBwKError(f"start_from has {old.parts.name('learner')}: give the new agent the same")
-        if not (offers(learner, Inherits) and offers(old_learner, Inherits)):
-            raise SemiBwKError(f"{self.parts.name('learner')} cannot start from another agent: it has no inherit()")
-        overlap = self._layout.overlap_with(old._layout)
-        with self.parts.blaming("learner"):
-            learner.inherit(old_learner, overlap)
-
-    def get_state(self) -> State:
-        return {
-            "rng": self.rng.bit_generator.state,
-            "tie_seed": self._tie_seed,
-            "plan": self.x,
-            "prices": self.prices,
-            "mixed": self._mixed,
-            "unmet": self.unmet,
-        }
-
-    def set_state(self, state: State) -> None:
-        self.rng.bit_generator.state = state["rng"]
-        self._seed_ties(state["tie_seed"])
-        self.x = state["plan"]
-        self.prices = state["prices"]
-        self.unmet = state.get("unmet", self.unmet)
-        self._mixed = None if self._mixture_rounding is None else state["mixed"]

@@ -1,20 +1,19 @@
-"""Keeps decisions within the budgets, by holding back what each may cost until its feedback comes."""
-
-from typing import Literal
+"""Lets into a decision only the atoms that the budget can reserve for, and says when that starves the agent."""
 
 import numpy as np
 
-from semibwk._budget.ledger import Ledger
+from semibwk._budget.budget import Budget
+from semibwk._budget.guard import Exposure, Guard, Mode
 from semibwk._model.amounts import Amounts
 from semibwk._model.layout import Layout
 from semibwk._model.learning import Forecast
 from semibwk._rounds.margin import Margin
-from semibwk._util.errors import SemiBwKError
+from semibwk._state.saving import Saved, stored
 from semibwk._util.kernel import kernel
-from semibwk._util.types import Floats, Ints, Marks, State
+from semibwk._util.types import Floats, Ints, Marks
 
-Mode = bool | Literal["likely"]
-
+_DEVIATIONS = 3.0
+"""The margin of a likely cost. A normal error is above so many standard deviations once in 700 times."""
 _SMALL_TRIAL = 0.01
 """A likely cost is trusted only where one trial costs at most this share of the budget: half of the 2% promised."""
 _LEAST_FACTOR = 1.1
@@ -31,12 +30,8 @@ _REMEDY = (
 )
 
 
-def read_mode(guard: object) -> Mode:
-    if not isinstance(guard, str):
-        return bool(guard)
-    if guard != "likely":
-        raise SemiBwKError(f'guard must be True, False or "likely", not {guard!r}')
-    return "likely"
+def guard_for_rounds(mode: Mode) -> Guard:
+    return Guard(mode, seldom=_DEVIATIONS, never=_DEVIATIONS)
 
 
 @kernel
@@ -50,13 +45,17 @@ def _less_stranded(left: Floats, least_worst: Floats, largest_use: Floats) -> Fl
     return spendable
 
 
-class Guard:
-    """Holds each play's worst case (mode True), what it will very probably cost ("likely"), or nothing (False)."""
+class Admission(Saved):
+    """Turns a drawn set of atoms into amounts for the budget to hold, and trims the set until they fit."""
 
-    def __init__(self, mode: Mode, layout: Layout, ledger: Ledger, bases_only: bool) -> None:
-        self.mode = mode
+    _margin: Margin = stored("margin")
+    _warned: bool = stored("warned")
+
+    def __init__(self, layout: Layout, budget: Budget, bases_only: bool) -> None:
+        self._guard = budget.guard
+        self._mode = budget.guard.mode
         self._layout = layout
-        self._ledger = ledger
+        self._ledger = budget.ledger
         self._bases_only = bases_only
         self._limits = layout.worst
         """For each entry, what a play in the next round holds."""
@@ -75,7 +74,7 @@ class Guard:
 
         `relative_size` is the round's size over the mean size.
         """
-        if self.mode != "likely":
+        if self._mode != "likely":
             return
         layout = self._layout
         self._expected = layout.worst
@@ -84,21 +83,24 @@ class Guard:
             self._expected = np.maximum(high * size, 1e-100) * layout.resource_scales[layout.rows]
         outstanding = min(outstanding, layout.problem.horizon)
         self._share = 1.0 if self._bases_only or outstanding < 2 else relative_size / outstanding
-        factors = self._margin.factors(outstanding)
+        ratios, deviations = self._margin.ratio(outstanding)
         if forecast is not None:
-            factors = np.maximum(factors, _LEAST_FACTOR)
-        likely = np.minimum(self._expected * factors[layout.rows], layout.worst)
-        small = self._worst_trial <= _SMALL_TRIAL * self._ledger.budgets[layout.rows]
-        self._limits = np.where(small, likely, layout.worst)
+            ratios = np.maximum(ratios, _LEAST_FACTOR - _DEVIATIONS * deviations)
+        exposure = Exposure(
+            self._expected * ratios[layout.rows], self._expected * deviations[layout.rows], layout.worst
+        )
+        budgets = self._ledger.budgets[layout.rows]
+        is_small = self._worst_trial <= _SMALL_TRIAL * budgets
+        self._limits = np.where(is_small, self._guard.reserve(exposure, budgets), layout.worst)
 
     def spendable(self) -> Floats:
         """What is left, less the part that the guard will never release."""
         ledger = self._ledger
-        return _less_stranded(ledger.left, self._least_worst, ledger.largest_use) if self.mode is True else ledger.left
+        return _less_stranded(ledger.left, self._least_worst, ledger.largest_use) if self._mode is True else ledger.left
 
     def unaffordable(self) -> Marks | None:
         """Mark the atoms that what is free does not cover, if there may be any."""
-        if not self.mode or self._ledger.has_free(self._layout.resource_scales):
+        if not self._mode or self._ledger.has_free(self._layout.resource_scales):
             return None
         return self._exceeding(self._limits, count_held=True)
 
@@ -110,10 +112,10 @@ class Guard:
 
     def is_broke(self) -> bool:
         """Say whether what is left pays for no action, even if nothing were held."""
-        if not self.mode or self._ledger.has_free(self._layout.resource_scales):
+        if not self._mode or self._ledger.has_free(self._layout.resource_scales):
             return False
         # A likely cost changes from round to round. What lasts is that one trial must fit.
-        limits = self._layout.worst if self.mode is True else self._worst_trial
+        limits = self._layout.worst if self._mode is True else self._worst_trial
         unaffordable = self._exceeding(limits, count_held=False)
         if self._bases_only:
             return not self._ledger.covers(self._amounts(self._cheapest_set(unaffordable), limits))
@@ -125,7 +127,7 @@ class Guard:
 
     def _held_for(self, atoms: Ints) -> Amounts | None:
         """What these plays hold in the next round."""
-        return self._amounts(atoms, self._limits) if self.mode else None
+        return self._amounts(atoms, self._limits) if self._mode else None
 
     def secure(self, drawn: Ints, blocked: Marks | None, rng: np.random.Generator) -> tuple[Ints, Amounts | None]:
         """Return as much of a drawn set as may be played, and what is now held for it."""
@@ -164,7 +166,7 @@ class Guard:
 
     def expected(self, atoms: Ints) -> Floats | None:
         """What these plays are expected to use of each resource, where the guard learns from that."""
-        if self.mode != "likely":
+        if self._mode != "likely":
             return None
         entries = self._layout.entries_of(atoms)
         return self._layout.by_resource(self._expected[entries], entries)
@@ -174,13 +176,13 @@ class Guard:
 
     def may_starve(self) -> bool:
         """A quick test of whether `starvation` is worth a look: some budget may not cover every play at once."""
-        if self.mode == "likely":
+        if self._mode == "likely":
             return not self._warned and self._share < 1
-        return self.mode is True and not self._warned and not self._ledger.has_free(self._all_worst)
+        return self._mode is True and not self._warned and not self._ledger.has_free(self._all_worst)
 
     def starvation(self, drawn: Ints, uncommitted: Floats) -> str | None:
         """Word a warning if worst cases keep a large part of a budget from being spent on unplayed rounds."""
-        if self.mode == "likely":
+        if self._mode == "likely":
             return self._starvation_by_margin(drawn)
         ledger = self._ledger
         wanted = self._amounts(drawn, self._layout.worst).by_resource(len(ledger.left))
@@ -204,14 +206,14 @@ class Guard:
 
     def stranding(self) -> str | None:
         """Word a warning if nothing more can be played, although a large part of a budget is left."""
-        if self.mode is not True or self._warned or not self.is_broke():
+        if self._mode is not True or self._warned or not self.is_broke():
             return None
         ledger = self._ledger
         return self._warning((ledger.left < self._least_worst) & (ledger.left > _STARVED * ledger.budgets))
 
     def nothing_fits(self) -> str:
         self._warned = True
-        remedy = f". {_REMEDY}" if self.mode is True else ""
+        remedy = f". {_REMEDY}" if self._mode is True else ""
         return f"no action's worst case fits the budgets, so nothing can be played: raise them{remedy}"
 
     def _warning(self, starved: Marks) -> str | None:
@@ -224,10 +226,3 @@ class Guard:
             cause = "it reserves the worst case of each decision that awaits feedback"
         resource = self._layout.problem.resources[row]
         return f"guard=True keeps much of the budget of {resource!r} from being spent, because {cause}. {_REMEDY}"
-
-    def get_state(self) -> State:
-        return {"margin": vars(self._margin), "warned": self._warned}
-
-    def set_state(self, state: State) -> None:
-        self._margin = Margin(**state["margin"])
-        self._warned = state["warned"]

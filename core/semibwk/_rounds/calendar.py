@@ -4,9 +4,13 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from semibwk._budget.traffic import Progress, TrafficCurve
+from semibwk._model.allowance import Turn
+from semibwk._model.problem import Problem
+from semibwk._state.saving import Saved, stored
 from semibwk._util import checks, labels
 from semibwk._util.errors import SemiBwKError
-from semibwk._util.types import Floats, State
+from semibwk._util.types import Floats
 
 _LEAST_SIZE = 1e-3
 """A round that is given no traffic gets this share of the average, since outcomes are divided by sizes."""
@@ -30,26 +34,36 @@ def _stretch(sizes: Floats, length: int) -> Floats:
     return sizes[(2 * np.arange(length) + 1) * len(sizes) // (2 * length)]
 
 
-class Calendar:
+class Calendar(Saved):
     """A round's *size* is the user's weight for it, times the learner's forecast for that part of the period."""
 
-    def __init__(self, horizon: int, traffic: Floats | None) -> None:
+    period: int = stored("period")
+    horizon: int = stored("horizon")
+    rounds_left: int = stored("rounds_left")
+    _rounds_at_first: int = stored("rounds_at_first")
+    """Fewer than the horizon if the period was entered late."""
+    _given: Floats | None = stored("traffic")
+
+    def __init__(self, problem: Problem, traffic: Floats | None) -> None:
+        self._problem = problem
+        self.periods = np.array([problem.lasting.get(name, 1) for name in problem.resources], dtype=float)
+        """How many periods each budget is for."""
         self.period = 0
-        self.horizon = horizon
-        self.rounds_left = horizon
-        self.rounds_at_first = horizon
-        """Fewer than the horizon if the period was entered late."""
+        self.horizon = self.rounds_left = self._rounds_at_first = problem.horizon
         self._given = traffic
+        self._lay_out(None)
+
+    def _after_restore(self) -> None:
         self._lay_out(None)
 
     def open_period(self, horizon: int, traffic: Floats | None, rounds_left: int) -> None:
         """Without new traffic, the last that was given is stretched over the new horizon."""
         self.period += 1
         self.horizon = horizon
-        self.rounds_left = self.rounds_at_first = rounds_left
+        self.rounds_left = self._rounds_at_first = rounds_left
         if traffic is not None:
             self._given = traffic
-            self._lay_out(self._forecast)
+        self._lay_out(self._forecast)
 
     def expect(self, forecast: Floats | None) -> None:
         """Take a learner's sizes for equal parts of the period."""
@@ -62,48 +76,26 @@ class Calendar:
         if self._given is not None:
             sizes = self._given * _stretch(sizes, len(self._given))
         self._sizes: list[float] = sizes.tolist()
-        self._sizes_after: list[float] = np.append(sizes[:0:-1].cumsum()[::-1], 0.0).tolist()
+        self._traffic = TrafficCurve(sizes * (self.horizon / len(sizes)))
         self.mean_size = float(sizes.mean())
 
     def _part(self, parts: int) -> int:
         """Which of so many equal parts of the period holds the middle of the next round."""
         return (2 * (self.horizon - self.rounds_left) + 1) * parts // (2 * self.horizon)
 
-    @property
-    def moment(self) -> float:
-        """The middle of the next round, from 0 at the period's start to 1 at its end."""
-        return (self.horizon - self.rounds_left + 0.5) / self.horizon
+    def turn(self) -> Turn:
+        """The next round."""
+        middle = (self.horizon - self.rounds_left + 0.5) / self.horizon
+        size = self._sizes[self._part(len(self._sizes))]
+        given_size = 1.0 if self._given is None else float(self._given[self._part(len(self._given))])
+        return Turn(self.period, middle, self.horizon, self.rounds_left, size, given_size)
 
-    @property
-    def given_size(self) -> float:
-        return 1.0 if self._given is None else float(self._given[self._part(len(self._given))])
-
-    @property
-    def size(self) -> float:
-        return self._sizes[self._part(len(self._sizes))]
-
-    @property
-    def size_ahead(self) -> float:
-        """The total size of the period's unplayed rounds."""
-        parts = len(self._sizes)
-        part = (self.horizon - self.rounds_left) * parts // self.horizon
-        rounds_in_part = self.horizon / parts
-        rest_of_part = self.rounds_left - (parts - 1 - part) * rounds_in_part
-        return rest_of_part * self._sizes[part] + rounds_in_part * self._sizes_after[part]
-
-    def get_state(self) -> State:
-        return {
-            "period": self.period,
-            "horizon": self.horizon,
-            "rounds_left": self.rounds_left,
-            "rounds_at_first": self.rounds_at_first,
-            "traffic": self._given,
-        }
-
-    def set_state(self, state: State) -> None:
-        self.period = state["period"]
-        self.horizon = state["horizon"]
-        self.rounds_left = state["rounds_left"]
-        self.rounds_at_first = state.get("rounds_at_first") or self.horizon
-        self._given = state["traffic"]
-        self._lay_out(None)
+    def progress(self) -> Progress:
+        """As the next round begins."""
+        moment = 1 - self.rounds_left / self.horizon
+        rest = self._traffic.after(moment)
+        rest_of_life: Floats | float = rest
+        if self._problem.lasting:
+            later_periods = np.maximum(self.periods - 1 - self.period, 0.0)
+            rest_of_life = rest + later_periods * self._problem.horizon * self.mean_size
+        return Progress(self._traffic, self.period, moment, rest, rest_of_life, self._rounds_at_first)

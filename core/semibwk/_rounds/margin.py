@@ -10,8 +10,6 @@ from semibwk._util.types import Floats
 
 _MEMORY = 50
 """The rounds that count, so that the large errors of the first ones fade."""
-_DEVIATIONS = 3.0
-"""A normal error is above so many standard deviations once in 700 times."""
 _FIRST_ROUNDS = 3
 """Until so many rounds were observed, their spread says nothing."""
 _SHARED_ERROR = 0.25
@@ -41,15 +39,15 @@ class Margin:
         self.ratios[used] = keep * self.ratios[used] + ratio
         self.squares[used] = keep * self.squares[used] + ratio**2
 
-    def factors(self, outstanding: int) -> Floats:
-        """What to multiply a forecast by, when so many other decisions are outstanding.
+    def ratio(self, outstanding: int) -> tuple[Floats, Floats]:
+        """The mean of cost over forecast, and its standard deviation when so many other decisions are outstanding.
 
-        It is infinite until forecasts were tested on as many rounds as now rest on them.
+        The mean is infinite until forecasts were tested on as many rounds as now rest on them.
         """
         rounds = np.maximum(self.rounds, _FIRST_ROUNDS)
         mean = self.ratios / rounds
         # One imagined miss of the whole forecast keeps a few similar rounds from looking certain.
         variance = np.maximum(self.squares / rounds - mean**2, 0.0) + 1 / rounds**2
         pooling = math.sqrt(_SHARED_ERROR + (1 - _SHARED_ERROR) / (1 + outstanding))
-        factors = mean + _DEVIATIONS * pooling * np.sqrt(variance)
-        return np.where((self.heard < max(_FIRST_ROUNDS, outstanding)) | (self.rounds == 0), np.inf, factors)
+        is_untested = (self.heard < max(_FIRST_ROUNDS, outstanding)) | (self.rounds == 0)
+        return np.where(is_untested, np.inf, mean), pooling * np.sqrt(variance)

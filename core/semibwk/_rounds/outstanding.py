@@ -1,83 +1,109 @@
-"""How much of each budget a round may spend:
+"""What an agent's outstanding decisions hold of its budgets, and what they will probably cost."""
 
-    pace = (what is left - what outstanding decisions will probably cost) / the total size of the rounds to come
-
-For a learner without a forecast, an outstanding round counts as one more round to come.
-"""
+from collections.abc import Container
+from dataclasses import dataclass
 
 import numpy as np
 
+from semibwk._budget.budget import Pending
 from semibwk._budget.ledger import Ledger
+from semibwk._model.amounts import Amounts
 from semibwk._model.layout import Layout
 from semibwk._model.learning import Forecast
-from semibwk._model.reports import CEILING
-from semibwk._policy.decisions import Rounds
-from semibwk._rounds.calendar import Calendar
+from semibwk._state.saving import Saved, stored
 from semibwk._util.kernel import kernel
-from semibwk._util.types import Floats
+from semibwk._util.types import Floats, Ints
+
+_NOTHING = Pending()
 
 
 @kernel
-def _pace(spendable: Floats, divisors: Floats, plenty: Floats) -> Floats:
-    pace = np.empty(len(spendable))
-    for row in range(len(pace)):
-        pace[row] = plenty[row] if spendable[row] == np.inf else max(spendable[row], 0.0) / divisors[row]
-    return pace
+def _add_at(totals: Floats, atoms: Ints, amount: float) -> None:
+    for atom in atoms:
+        totals[atom] += amount
 
 
-class Pacer:
-    """Works in a learner's scaled units."""
+@dataclass(slots=True)
+class Commitment:
+    """One decision, as the budget sees it."""
 
-    def __init__(self, layout: Layout, calendar: Calendar, rounds: Rounds, ledger: Ledger) -> None:
-        problem = layout.problem
+    atoms: Ints
+    period: int
+    size: float
+    held: Amounts | None
+    expected: Floats | None
+    """What it was expected to use of each resource, where the guard learns from that."""
+
+
+class Outstanding(Saved):
+    """The commitments by the ids of their decisions. Those of earlier periods count only against lasting budgets."""
+
+    _by_id: dict[int, Commitment] = stored("commitments")
+    _size: float = stored("size")
+    """The total size of their rounds."""
+    _size_by_atom: Floats = stored("size_by_atom")
+    _earlier_size: float = stored("earlier_size")
+    _earlier_size_by_atom: Floats = stored("earlier_size_by_atom")
+    """The parts of those two that belong to earlier periods."""
+
+    def __init__(self, layout: Layout, ledger: Ledger) -> None:
         self._layout = layout
-        self._calendar = calendar
-        self._rounds = rounds
         self._ledger = ledger
-        self._periods = np.array([problem.lasting.get(name, 1) for name in problem.resources], dtype=float)
-        # A learner hears of no use above the ceiling, so this much for each round never binds.
-        self._plenty = CEILING * np.maximum(layout.by_resource(np.ones(len(layout.rows))), 1.0)
-        self.note_budgets()
+        self._by_id = {}
+        self._size = self._earlier_size = 0.0
+        self._size_by_atom = np.zeros(len(layout.problem.atoms))
+        self._earlier_size_by_atom = np.zeros(len(layout.problem.atoms))
 
-    def note_budgets(self) -> None:
-        """Call this after the budgets or the horizon changed."""
-        scaled = self._ledger.budgets / self._layout.resource_scales / self._periods
-        scaled *= self._calendar.horizon / self._calendar.rounds_at_first
-        self.period_budgets = np.where(np.isinf(scaled), self._plenty * self._calendar.horizon, scaled)
-        """One period's share of each budget, with a finite stand-in for an unlimited one."""
+    def __len__(self) -> int:
+        return len(self._by_id)
 
-    def pace(self, spendable: Floats, forecast: Forecast | None) -> Floats:
-        """What a round of size 1 may spend. `spendable` is in the user's units."""
-        scales = self._layout.resource_scales
-        size_ahead = self._size_ahead()
-        if self._rounds.open and forecast is not None:
-            spendable = spendable - self._outstanding_cost(forecast) * scales
-        elif self._rounds.open:
-            size_ahead = size_ahead + self._outstanding_size()
-        return _pace(spendable, scales * size_ahead, self._plenty)
+    @property
+    def periods(self) -> set[int]:
+        return {commitment.period for commitment in self._by_id.values()}
 
-    def uncommitted(self) -> Floats:
-        """The part of what is left that belongs to unplayed rounds, in the user's units."""
-        size_ahead = self._size_ahead()
-        return self._ledger.left * size_ahead / (size_ahead + self._outstanding_size())
+    def enter(self, id: int, commitment: Commitment) -> None:
+        """The ledger already holds its amounts."""
+        self._by_id[id] = commitment
+        _add_at(self._size_by_atom, commitment.atoms, commitment.size)
+        self._size += commitment.size
 
-    def _size_ahead(self) -> Floats | float:
-        """The total size of the unplayed rounds that each budget must last for."""
-        calendar, problem = self._calendar, self._layout.problem
-        if not problem.lasting:
-            return calendar.size_ahead
-        later_periods: Floats = np.maximum(self._periods - 1 - calendar.period, 0.0)
-        return calendar.size_ahead + later_periods * problem.horizon * calendar.mean_size
+    def release(self, id: int, period: int) -> Commitment:
+        commitment = self._by_id.pop(id)
+        _add_at(self._size_by_atom, commitment.atoms, -commitment.size)
+        self._size -= commitment.size
+        if commitment.period < period:
+            _add_at(self._earlier_size_by_atom, commitment.atoms, -commitment.size)
+            self._earlier_size -= commitment.size
+        if commitment.held is not None and self._by_id:
+            self._ledger.release(commitment.held, commitment.period)
+        elif commitment.held is not None:
+            self._ledger.release_all()
+        return commitment
 
-    def _outstanding_size(self) -> Floats:
-        """Here and below, decisions of earlier periods count only against lasting budgets."""
-        size: Floats = self._rounds.open_size - self._rounds.earlier_open_size * ~self._layout.lasting
-        return size
+    def keep_only(self, ids: Container[int], period: int) -> None:
+        """Hold just what these decisions do. A signal handler may have saved the agent in the middle of a call."""
+        for id in [id for id in self._by_id if id not in ids]:
+            self.release(id, period)
+        self._ledger.hold_only((one.held, one.period) for one in self._by_id.values() if one.held is not None)
 
-    def _outstanding_cost(self, forecast: Forecast) -> Floats:
+    def open_period(self) -> None:
+        self._earlier_size_by_atom = self._size_by_atom.copy()
+        self._earlier_size = self._size
+
+    def sizes(self) -> Floats:
+        """For each resource, the total size of the rounds that count against it."""
+        sizes: Floats = self._size - self._earlier_size * ~self._layout.lasting
+        return sizes
+
+    def pending(self, forecast: Forecast | None) -> Pending:
+        """Without a forecast, an outstanding round counts as one more round to come."""
+        if not self._by_id:
+            return _NOTHING
+        if forecast is None:
+            return Pending(traffic=self.sizes())
         layout = self._layout
-        cost = layout.by_resource(forecast.consumption * self._rounds.pending_size[layout.owners])
-        if self._rounds.earlier_open_size:
-            earlier = layout.by_resource(forecast.consumption * self._rounds.earlier_pending_size[layout.owners])
-            cost -= earlier * ~self._layout.lasting
-        return cost
+        cost = layout.by_resource(forecast.consumption * self._size_by_atom[layout.owners])
+        if self._earlier_size:
+            earlier = layout.by_resource(forecast.consumption * self._earlier_size_by_atom[layout.owners])
+            cost -= earlier * ~layout.lasting
+        return Pending(cost=cost * layout.resource_scales)

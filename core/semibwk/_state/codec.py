@@ -1,24 +1,43 @@
-"""Plain data and NumPy arrays to JSON values and back. Decoding builds data only, and never runs code."""
+"""Plain data and NumPy arrays to JSON and back. Decoding builds data only, and never runs code."""
 
 import base64
+import json
+import math
+import zlib
 from collections.abc import KeysView, Mapping, ValuesView
 from typing import Any
 
 import numpy as np
 
 _TAG = "$"
+_CONTAINERS: dict[str, Any] = {"dict": dict, "tuple": tuple, "set": set, "frozenset": frozenset}
+_FEWEST_TO_PACK = 16
+"""An array with so many numbers is compressed. Most are tables in which few slots are in use."""
+
+
+def to_json(value: Any) -> bytes:
+    """Raises TypeError for anything but plain data."""
+    return json.dumps(encode(value), separators=(",", ":"), default=_describe_array).encode("ascii")
+
+
+def from_json(data: bytes) -> Any:
+    """Raises ValueError, TypeError or KeyError for what `to_json` cannot have written."""
+    return decode(json.loads(data))
+
+
+def plain_copy(value: Any) -> Any:
+    """Return what would come back from a file. Raises TypeError for anything but plain data."""
+    return decode(encode(value))
 
 
 def encode(value: Any) -> Any:
-    """Return a copy that `json` can write without loss. Raises TypeError for anything but plain data."""
+    """Return a copy in JSON's own types and arrays. Raises TypeError for anything but plain data."""
     if isinstance(value, np.generic) and value.dtype.kind in "biufU":
         value = value.item()
     if value is None or isinstance(value, str | int | float):
         return value
     if isinstance(value, np.ndarray) and value.dtype.kind in "biufU":
-        little = value.astype(value.dtype.newbyteorder("<"))
-        data = base64.b64encode(little.tobytes()).decode("ascii")
-        return {_TAG: "array", "dtype": little.dtype.str, "shape": list(value.shape), "data": data}
+        return np.array(value)
     if isinstance(value, Mapping):
         if _TAG not in value and all(isinstance(key, str) for key in value):
             return {key: encode(item) for key, item in value.items()}
@@ -34,15 +53,35 @@ def encode(value: Any) -> Any:
 
 
 def decode(value: Any) -> Any:
-    """Undo `encode`."""
+    """Undo `encode`, also after its result has been through JSON."""
     if isinstance(value, list):
         return [decode(item) for item in value]
     if not isinstance(value, dict):
         return value
     if _TAG not in value:
         return {key: decode(item) for key, item in value.items()}
-    if value[_TAG] == "array":
-        array = np.frombuffer(base64.b64decode(value["data"]), dtype=value["dtype"])
-        return array.astype(array.dtype.newbyteorder("=")).reshape(value["shape"])
-    containers: dict[str, Any] = {"dict": dict, "tuple": tuple, "set": set, "frozenset": frozenset}
-    return containers[value[_TAG]](decode(value["items"]))
+    if value[_TAG] in ("array", "packed array"):
+        return _read_array(value)
+    return _CONTAINERS[value[_TAG]](decode(value["items"]))
+
+
+def _describe_array(array: np.ndarray) -> dict[str, Any]:
+    """A packed array has the first bytes of all numbers, then the second, and so on: those compress far better."""
+    little = array.astype(array.dtype.newbyteorder("<"))
+    kind, data = "array", little.tobytes()
+    if array.size >= _FEWEST_TO_PACK:
+        by_byte = np.frombuffer(data, np.uint8).reshape(array.size, -1).T
+        kind, data = "packed array", zlib.compress(by_byte.tobytes(), level=1)
+    return {_TAG: kind, "dtype": little.dtype.str, "shape": array.shape, "data": base64.b64encode(data).decode("ascii")}
+
+
+def _read_array(described: dict[str, Any]) -> np.ndarray:
+    dtype, data = np.dtype(described["dtype"]), base64.b64decode(described["data"])
+    if described[_TAG] == "packed array":
+        size = math.prod(described["shape"])
+        try:
+            data = zlib.decompressobj().decompress(data, max_length=size * dtype.itemsize + 1)
+        except zlib.error as error:
+            raise ValueError(error) from error
+        data = np.frombuffer(data, np.uint8).reshape(dtype.itemsize, size).T.tobytes()
+    return np.frombuffer(data, dtype).astype(dtype.newbyteorder("=")).reshape(described["shape"])

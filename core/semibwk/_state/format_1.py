@@ -1,4 +1,4 @@
-"""Brings the contents of an older state file into the present format. Learners migrate their own state."""
+"""Brings a state file of format 1 into format 2. Learners migrate their own state."""
 
 import math
 from typing import Any
@@ -8,7 +8,7 @@ import numpy as np
 from semibwk._util.types import Floats, State
 
 
-def from_format_1(old: State) -> State:
+def upgrade(old: State) -> State:
     """Format 1 had no traffic, likely costs or lasting budgets, and only a bidder or seller knew of its prices."""
     problem = old["problem"] | {"max_trials": 1.0, "ladders": None, "cost_in_reward": {}, "lasting": {}}
     metadata: State = {}

@@ -1,20 +1,21 @@
-"""The file of a saved agent: the line `semibwk-agent FORMAT SHA256`, then one JSON object."""
+"""A saved agent, campaign or publisher: the line `semibwk-agent FORMAT SHA256`, then one JSON object."""
 
 import contextlib
 import hashlib
-import json
 import os
 import shutil
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
-from semibwk._state import format_1
-from semibwk._state.codec import decode
-from semibwk._util.errors import StateError
+from semibwk._state import format_1, format_2
+from semibwk._state.codec import from_json, to_json
+from semibwk._state.saving import check_keys
+from semibwk._util.errors import SemiBwKError, StateError
 from semibwk._util.types import State
 
-FORMAT = 2
+FORMAT = 3
 _MAGIC = b"semibwk-agent"
 _WAITS = (0.01, 0.05, 0.2, 0.75, 1.0)
 
@@ -30,8 +31,9 @@ def name_of(source: str | os.PathLike[str] | bytes) -> str:
     return "the state" if isinstance(source, bytes) else str(source)
 
 
-def pack(encoded: State) -> bytes:
-    body = json.dumps(encoded, separators=(",", ":")).encode("ascii")
+def pack(saved_by: str, state: State) -> bytes:
+    """`saved_by` is "Agent", "Campaign" or "Publisher"."""
+    body = to_json({"saved_by": saved_by, "state": state})
     return b"%s %d %s\n%s" % (_MAGIC, FORMAT, hashlib.sha256(body).hexdigest().encode(), body)
 
 
@@ -72,7 +74,7 @@ def _replace(scratch: str, target: Path) -> None:
     os.replace(scratch, target)
 
 
-def read(path: str | os.PathLike[str]) -> bytes:
+def _read(path: str | os.PathLike[str]) -> bytes:
     """Of a foreign file, which may be huge, only the beginning is returned."""
     try:
         with open(_checked(path), "rb") as file:
@@ -82,8 +84,23 @@ def read(path: str | os.PathLike[str]) -> bytes:
         raise StateError(f"cannot load {path}: {error.strerror}") from error
 
 
-def unpack(data: bytes, path: str) -> State:
-    """Return the decoded contents of a whole file of a known format, in the present format. `path` is for messages."""
+@contextlib.contextmanager
+def loading(source: str | os.PathLike[str] | bytes, saved_by: str) -> Iterator[State]:
+    """Give the state in a file or in bytes, in the present format, and name it in whatever goes wrong with it."""
+    name = name_of(source)
+    author, state = unpack(source if isinstance(source, bytes) else _read(source), name)
+    if author != saved_by:
+        raise StateError(f"{name} was not saved by the class {saved_by}: load it with the class that saved it")
+    try:
+        yield state
+    except SemiBwKError as error:
+        raise StateError(f"cannot load {name}: {error}") from error
+    except (KeyError, TypeError, ValueError, IndexError) as error:
+        raise _damaged(name, error) from error
+
+
+def unpack(data: bytes, path: str) -> tuple[str, State]:
+    """Undo `pack`, and bring an older format up to date. `path` is for messages."""
     first_line, _, body = data.partition(b"\n")
     head = first_line[:200].split()
     if not head or head[0] != _MAGIC:
@@ -94,7 +111,16 @@ def unpack(data: bytes, path: str) -> State:
     if version == 0 or head[2:] != [hashlib.sha256(body).hexdigest().encode()]:
         raise StateError(f"{path} is truncated or damaged: restore it from a copy")
     try:
-        state = dict(decode(json.loads(body)))
-        return format_1.from_format_1(state) if version == 1 else state
+        contents = dict(from_json(body))
+        for upgrade in (format_1.upgrade, format_2.upgrade)[version - 1 :]:
+            contents = upgrade(contents)
+        check_keys(contents, ("saved_by", "state"))
+    except StateError as error:
+        raise StateError(f"cannot load {path}: {error}") from error
     except (ValueError, TypeError, KeyError, IndexError, RecursionError) as error:
-        raise StateError(f"{path} is damaged ({error!r}): restore it from a copy") from error
+        raise _damaged(path, error) from error
+    return contents["saved_by"], contents["state"]
+
+
+def _damaged(path: str, error: Exception) -> StateError:
+    return StateError(f"{path} is damaged ({error!r}): restore it from a copy")

@@ -10,7 +10,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from semibwk._rounds.admission import read_mode
+from semibwk._budget.guard import read_mode
 from semibwk._util import checks
 from semibwk._util.checks import LARGEST
 from semibwk._util.errors import FeedbackError, SemiBwKError, unknown

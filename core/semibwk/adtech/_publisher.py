@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from semibwk._rounds.admission import read_mode
+from semibwk._budget.guard import read_mode
 from semibwk._util import checks
 from semibwk._util.errors import FeedbackError, SemiBwKError
 from semibwk._util.types import Floats

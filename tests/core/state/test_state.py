@@ -71,7 +71,7 @@ def test_options_survive(tmp_path):
         (lambda data: data.replace(b"50.0", b"90.0"), "damaged"),
         (lambda data: b"", "not a saved"),
         (lambda data: b"\x80\x04\x95 a pickle", "not a saved"),
-        (lambda data: data.replace(b"agent 2", b"agent 3"), "upgrade semibwk"),
+        (lambda data: data.replace(b"agent 3", b"agent 4"), "upgrade semibwk"),
     ],
 )
 def test_bad_files_get_a_clear_error(damage, complaint, tmp_path):
@@ -126,7 +126,7 @@ def test_a_hundred_kills_while_saving_always_leave_a_state(tmp_path):
 
 def test_plain_data_survives_json():
     value = {1: (2, {3}), "$": [np.float32(0.5), None, float("inf")], ("a",): {"b": frozenset("c")}}
-    assert codec.decode(json.loads(json.dumps(codec.encode(value)))) == value
+    assert codec.from_json(codec.to_json(value)) == value
     with pytest.raises(TypeError):
         codec.encode(np.array([object()]))
 
@@ -165,7 +165,7 @@ def test_a_save_in_the_middle_of_a_call_forgets_no_money(tmp_path):
     before = agent.spent["money"]
 
     def save(frame, event, argument):
-        if frame.f_code.co_filename.endswith("_agent.py"):
+        if frame.f_code.co_filename.endswith(("_agent.py", "driver.py")):
             agent.save(tmp_path / "state")
             seen.append(Agent.load(tmp_path / "state"))
             return save

@@ -10,6 +10,7 @@ import numpy as np
 
 from semibwk._budget.ledger import Ledger
 from semibwk._model.amounts import Amounts
+from semibwk._state.saving import dump, restore
 from semibwk._util.types import Floats, State
 from semibwk.adtech._live.click_reserve import ClickReserve, Pending
 from semibwk.adtech._live.messages import Plan
@@ -78,8 +79,8 @@ class Books:
         if not self._rows:
             return
         rows, amounts, in_period = np.array(self._rows), np.array(self._amounts), np.array(self._in_period)
-        self._life.spend(Amounts(rows, amounts), 0)
-        self._period.spend(Amounts(rows[in_period], amounts[in_period]), 0)
+        self._life.spend(Amounts(rows, amounts))
+        self._period.spend(Amounts(rows[in_period], amounts[in_period]))
         self._rows, self._amounts, self._in_period = [], [], []
 
     def open_period(self, period: float) -> None:
@@ -87,7 +88,7 @@ class Books:
         self.period = period
         self._period = _ledger(self._terms.budgets)
         if period in self._ahead:
-            self._period.spend(Amounts(np.arange(len(self._terms.resources)), np.array(self._ahead[period])), 0)
+            self._period.spend(Amounts(np.arange(len(self._terms.resources)), np.array(self._ahead[period])))
         self._ahead = {start: spent for start, spent in self._ahead.items() if start > period}
 
     def standing(self, now: float, plan: Plan, *, in_period: bool, held: Floats | None = None) -> Standing:
@@ -140,8 +141,8 @@ class Books:
     def get_state(self) -> State:
         self._post()
         return {
-            "period": self._period.get_state(),
-            "life": self._life.get_state(),
+            "period": dump(self._period),
+            "life": dump(self._life),
             "periods": [self.period, self._ahead],
             "clicks": self.clicks.get_state(),
             "bucket_filled": self._bucket_filled,
@@ -149,12 +150,17 @@ class Books:
         }
 
     def set_state(self, state: State) -> None:
-        self._period.set_state(state["period"])
-        self._life.set_state(state["life"])
+        restore(self._period, _with_used(state["period"]))
+        restore(self._life, _with_used(state["life"]))
         self.period, self._ahead = state["periods"]
         self.clicks.set_state(state["clicks"])
         self._bucket_filled = state["bucket_filled"]
         self._allowed = state["allowed"]
+
+
+def _with_used(ledger: State) -> State:
+    books = ledger["books"]
+    return ledger if len(books) > 7 else ledger | {"books": np.vstack([books[:6], books[4:]])}
 
 
 def _ledger(budgets: Floats) -> Ledger:

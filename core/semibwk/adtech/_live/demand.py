@@ -3,6 +3,8 @@
 import numpy as np
 
 from semibwk._estimation.traffic import Counts, Traffic
+from semibwk._state import format_2
+from semibwk._state.saving import dump, restore
 from semibwk._util.types import Floats, State
 from semibwk.adtech._live.messages import When
 from semibwk.adtech._live.terms import ROUNDS
@@ -113,7 +115,7 @@ class Demand:
 
     def get_state(self) -> State:
         return {
-            "traffic": self._traffic.get_state(),
+            "traffic": dump(self._traffic),
             "first": [self._first_requests, self._first_rounds],
             "seen": [self._requests_seen, self._rounds_seen, self._moment],
             "idle": self._idle,
@@ -121,7 +123,8 @@ class Demand:
         }
 
     def set_state(self, state: State) -> None:
-        self._traffic.set_state(state["traffic"])
+        traffic = state["traffic"]
+        restore(self._traffic, format_2.traffic(traffic) if "counts" in traffic else traffic)
         self._first_requests, self._first_rounds = state["first"]
         self._requests_seen, self._rounds_seen, self._moment = state["seen"]
         self._idle = state["idle"]

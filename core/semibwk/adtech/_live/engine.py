@@ -71,7 +71,7 @@ class Engine(NamedTuple):
 
 def desk_in(data: bytes) -> tuple[Terms, Schedule, Desk]:
     """Restore only the desk from what `Engine.to_bytes` returned. That needs no plugin."""
-    return _restore_desk(statefile.unpack(data, "the state")["metadata"][_KEY])
+    return _restore_desk(statefile.unpack(data, "the state")[1]["metadata"][_KEY])
 
 
 def _restore_desk(state: State) -> tuple[Terms, Schedule, Desk]:

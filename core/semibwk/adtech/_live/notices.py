@@ -254,4 +254,4 @@ class Notices:
         self._count = state["count"]
         self._longest_lag = state["longest_lag"]
         self._news = News(**state["news"] | {"tally": Tally(**state["news"]["tally"])})
-        self._totals.restore(state["totals"])
+        self._totals = Tally(**state["totals"])

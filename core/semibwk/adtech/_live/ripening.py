@@ -5,6 +5,7 @@ import numpy as np
 from semibwk._estimation import delays
 from semibwk._estimation.arrays import ratio
 from semibwk._estimation.credibility import borrow
+from semibwk._state.saving import dump
 from semibwk._util.types import Floats, State
 from semibwk.adtech._live.messages import Briefing, ClickModel, Tally
 from semibwk.adtech._live.roster import SLOTS
@@ -127,7 +128,7 @@ class Ripening:
         return {
             "totals": vars(self.totals),
             "past": self._past,
-            "cohorts": self._cohorts.get_state(slots_in_use),
+            "cohorts": dump(self._cohorts),
             "delays": [self._click_delays, self._reward_delays],
             "rewards": [self._reward_squares, self.largest_reward],
             "clicks": [self._recent_prices, self._ripe_for_clicks, self._recent_clicks, self._recent_expected],
@@ -135,9 +136,10 @@ class Ripening:
 
     def set_state(self, state: State) -> None:
         """The rest is worked out by the next `learn`."""
-        self.totals.restore(state["totals"])
+        self.totals = Tally(**state["totals"])
         self._past = state.get("past", self._past)
-        self._cohorts.set_state(state["cohorts"], SLOTS)
+        self._cohorts.times = state["cohorts"]["times"]
+        self._cohorts.wins = [np.pad(wins, (0, SLOTS - len(wins))) for wins in state["cohorts"]["wins"]]
         self._click_delays, self._reward_delays = state["delays"]
         self._reward_squares, self.largest_reward = state["rewards"]
         self._recent_prices, self._ripe_for_clicks, self._recent_clicks, self._recent_expected = state["clicks"]

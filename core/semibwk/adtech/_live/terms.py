@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass, field
 
+from semibwk._budget.guard import Mode
 from semibwk._model.ladders import Kind
-from semibwk._rounds.admission import Mode
 from semibwk._util.types import Floats
 
 ROUNDS = 96

@@ -5,7 +5,7 @@ import os
 import zlib
 from typing import NamedTuple
 
-from semibwk._state.codec import decode, encode
+from semibwk._state.codec import decode, to_json
 from semibwk._util.errors import StoreError
 from semibwk._util.types import State
 from semibwk.adtech._shared.store import SEAL, Mark, Store
@@ -87,7 +87,7 @@ class Feed:
 
 
 def _as_json(data: State) -> bytes:
-    return json.dumps(encode(data), separators=(",", ":")).encode("ascii")
+    return to_json(data)
 
 
 def _sealed(entry: State) -> bytes:

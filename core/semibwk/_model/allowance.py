@@ -1,0 +1,33 @@
+"""What a budget tells a policy before each decision, and what a driver tells it of the round."""
+
+from typing import NamedTuple
+
+from semibwk._model.limits import Limits
+from semibwk._util.types import Floats
+
+
+class Allowance(NamedTuple):
+    """Amounts are for each resource, in the user's units, and infinite where there is no cap."""
+
+    pace: Floats
+    """What a round of size 1 may spend, so that the budgets just last."""
+    budgets: Floats
+    """What a period may spend if all goes evenly."""
+    rounds: float
+    """How many rounds of size 1 that is for."""
+    limits: Limits | None
+    """Each row is in units of the resource that it concerns."""
+    limited: list[int]
+    """For each of those rows, that resource."""
+
+
+class Turn(NamedTuple):
+    """The round that a decision is for. The policy only passes this on to its learner."""
+
+    period: int
+    moment: float | None
+    horizon: int
+    rounds_left: int
+    size: float = 1.0
+    given_size: float = 1.0
+    """The size without the learner's own forecast."""
