@@ -5,17 +5,23 @@ import sys
 import types
 
 _MOVED = {
-    "_checks": "_util.checks",
-    "_decision": "_model.decision",
-    "_errors": "_util.errors",
-    "_explain": "_model.explanation",
-    "_interfaces": "_model.protocols",
-    "_ladders": "_model.ladders",
-    "_learning": "_model.learning",
-    "_limits": "_model.limits",
-    "_problem": "_model.problem",
-    "_registry": "_plugins.registry",
+    "semibwk._checks": "semibwk._util.checks",
+    "semibwk._decision": "semibwk._model.decision",
+    "semibwk._errors": "semibwk._util.errors",
+    "semibwk._explain": "semibwk._model.explanation",
+    "semibwk._interfaces": "semibwk._model.protocols",
+    "semibwk._ladders": "semibwk._model.ladders",
+    "semibwk._learning": "semibwk._model.learning",
+    "semibwk._limits": "semibwk._model.limits",
+    "semibwk._problem": "semibwk._model.problem",
+    "semibwk._registry": "semibwk._plugins.registry",
+    "semibwk.adtech._live": "semibwk.adtech._serving",
+    "semibwk.adtech._live.explanation": "semibwk.adtech._serving.diagnostics",
+    "semibwk.adtech._live.recipes": "semibwk.adtech._serving.learners",
+    "semibwk.adtech._live.terms": __name__,
 }
+Terms = types.SimpleNamespace
+"""A pickled campaign holds a second copy of its settings under this name, which nothing reads."""
 
 
 class _Forwarding(types.ModuleType):
@@ -24,8 +30,8 @@ class _Forwarding(types.ModuleType):
     def __getattr__(self, name: str) -> object:
         if name.startswith("__"):
             raise AttributeError(name)
-        return getattr(importlib.import_module(f"semibwk.{_MOVED[self.__name__.removeprefix('semibwk.')]}"), name)
+        return getattr(importlib.import_module(_MOVED[self.__name__]), name)
 
 
 def keep_old_names() -> None:
-    sys.modules.update({f"semibwk.{name}": _Forwarding(f"semibwk.{name}") for name in _MOVED})
+    sys.modules.update({name: _Forwarding(name) for name in _MOVED})

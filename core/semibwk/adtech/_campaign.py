@@ -15,16 +15,16 @@ from semibwk._util import checks
 from semibwk._util.checks import LARGEST
 from semibwk._util.errors import FeedbackError, SemiBwKError, unknown
 from semibwk._util.types import Floats, Ints
+from semibwk.adtech._cluster.joining import Sharing
 from semibwk.adtech._history import read_earnings
-from semibwk.adtech._live import arguments
-from semibwk.adtech._live.recipes import LearnerSource
-from semibwk.adtech._live.strategist import Parts
-from semibwk.adtech._live.terms import Terms
-from semibwk.adtech._live.timeline import Schedule
-from semibwk.adtech._live.traders import CampaignBidder
-from semibwk.adtech._live.worker import Clock, read_clock
 from semibwk.adtech._service import Id, Service
-from semibwk.adtech._shared.setup import Sharing
+from semibwk.adtech._serving import arguments
+from semibwk.adtech._serving.config import Config
+from semibwk.adtech._serving.controller import Parts
+from semibwk.adtech._serving.learners import LearnerSource
+from semibwk.adtech._serving.pricer import CampaignBidder
+from semibwk.adtech._serving.timeline import Periods
+from semibwk.adtech._serving.worker import Clock, read_clock
 
 _NEEDS_A_VALUE = "under reward_is_value a win earns its value: give one with each bid"
 
@@ -147,7 +147,7 @@ class Campaign(Service):
             guard = "likely" if pay_per == "click" else True
         if max_cost_per_reward is not None:
             max_cost_per_reward = checks.positive(max_cost_per_reward, "max_cost_per_reward")
-        terms = Terms(
+        terms = Config(
             kind=rule,
             resources=("money",),
             budgets=np.array([checks.budget(budget, "budget")]),
@@ -161,7 +161,7 @@ class Campaign(Service):
             reward_is_value=bool(reward_is_value),
             max_cost_per_reward=max_cost_per_reward,
         )
-        schedule = Schedule.read(read_clock(clock), period, timezone, ends)
+        schedule = Periods.read(read_clock(clock), period, timezone, ends)
         sharing = Sharing.read(store, name, ends, account, account_budget)
         self._start(terms, schedule, clock, Parts.read(learner, solver, rounding), seed, sharing)
 

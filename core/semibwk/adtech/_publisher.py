@@ -13,15 +13,15 @@ from semibwk._budget.guard import read_mode
 from semibwk._util import checks
 from semibwk._util.errors import FeedbackError, SemiBwKError
 from semibwk._util.types import Floats
-from semibwk.adtech._live import arguments
-from semibwk.adtech._live.recipes import LearnerSource
-from semibwk.adtech._live.strategist import Parts
-from semibwk.adtech._live.terms import Terms
-from semibwk.adtech._live.timeline import Schedule
-from semibwk.adtech._live.traders import PublisherSeller
-from semibwk.adtech._live.worker import Clock, read_clock
+from semibwk.adtech._cluster.joining import Sharing
 from semibwk.adtech._service import Id, Service
-from semibwk.adtech._shared.setup import Sharing
+from semibwk.adtech._serving import arguments
+from semibwk.adtech._serving.config import Config
+from semibwk.adtech._serving.controller import Parts
+from semibwk.adtech._serving.learners import LearnerSource
+from semibwk.adtech._serving.pricer import PublisherSeller
+from semibwk.adtech._serving.timeline import Periods
+from semibwk.adtech._serving.worker import Clock, read_clock
 
 _MOST_PRODUCTS = 1000
 
@@ -112,7 +112,7 @@ class Publisher(Service):
             promised[product] = checks.amount(units, f"the guaranteed units of {product!r}")
             if promised[product] > min(budgets[index.find(product)], totals[index.find(product)]):
                 raise SemiBwKError(f"more of {product!r} is guaranteed than is in stock: promise less")
-        terms = Terms(
+        terms = Config(
             kind="reserve",
             resources=tuple(products),
             budgets=budgets,
@@ -123,7 +123,7 @@ class Publisher(Service):
             traffic=arguments.weights_by_round(traffic),
             guaranteed=promised,
         )
-        schedule = Schedule.read(read_clock(clock), period, timezone, ends)
+        schedule = Periods.read(read_clock(clock), period, timezone, ends)
         sharing = Sharing.read(store, name, ends)
         self._start(terms, schedule, clock, Parts.read(learner, solver, rounding), seed, sharing)
 

@@ -12,18 +12,18 @@ from semibwk._state import statefile
 from semibwk._util import checks
 from semibwk._util.errors import StateError, warn
 from semibwk._util.types import Floats, State
-from semibwk.adtech._live.books import Standing
-from semibwk.adtech._live.engine import Engine
-from semibwk.adtech._live.explanation import Overview, overview
-from semibwk.adtech._live.messages import Notice
-from semibwk.adtech._live.recipes import LearnerSource, LearnerSupply
-from semibwk.adtech._live.strategist import Parts
-from semibwk.adtech._live.terms import Terms
-from semibwk.adtech._live.timeline import Schedule
-from semibwk.adtech._live.traders import AnyTrader
-from semibwk.adtech._live.worker import Clock, Worker, read_clock
-from semibwk.adtech._shared.setup import Sharing, Wishes
-from semibwk.adtech._shared.worker import SharedWorker
+from semibwk.adtech._cluster.joining import Sharing, Wishes
+from semibwk.adtech._cluster.worker import SharedWorker
+from semibwk.adtech._serving.config import Config
+from semibwk.adtech._serving.controller import Parts
+from semibwk.adtech._serving.diagnostics import Overview, overview
+from semibwk.adtech._serving.engine import Engine
+from semibwk.adtech._serving.interval_stats import Notice
+from semibwk.adtech._serving.learners import LearnerSource, LearnerSupply
+from semibwk.adtech._serving.pricer import AnyTrader
+from semibwk.adtech._serving.spending import Standing
+from semibwk.adtech._serving.timeline import Periods
+from semibwk.adtech._serving.worker import Clock, Worker, read_clock
 
 Id = int | str
 
@@ -32,7 +32,7 @@ class Service:
     _trader_class: ClassVar[type[AnyTrader]]
 
     def _start(
-        self, terms: Terms, schedule: Schedule, clock: Clock, parts: Parts, seed: int | None, sharing: Sharing | None
+        self, terms: Config, schedule: Periods, clock: Clock, parts: Parts, seed: int | None, sharing: Sharing | None
     ) -> None:
         if sharing is None:
             self._use(Worker(Engine.begin(terms, schedule, parts, seed), clock))

@@ -6,11 +6,11 @@ import time
 from dataclasses import dataclass
 
 from semibwk._util.errors import StoreError
-from semibwk.adtech._live.engine import desk_in
-from semibwk.adtech._live.explanation import Overview, overview
-from semibwk.adtech._shared.feed import PATIENCE, Feed, Gap
-from semibwk.adtech._shared.replica import Replica
-from semibwk.adtech._shared.setup import CAMPAIGN, open_store
+from semibwk.adtech._cluster.event_log import PATIENCE, EventLog, Gap
+from semibwk.adtech._cluster.joining import CAMPAIGN, open_store
+from semibwk.adtech._cluster.replica import Replica
+from semibwk.adtech._serving.diagnostics import Overview, overview
+from semibwk.adtech._serving.engine import desk_in
 
 
 @dataclass(frozen=True)
@@ -47,14 +47,14 @@ def status(store: str | os.PathLike[str]) -> dict[str, Status]:
     opened = open_store(store, create=False)
     try:
         names = sorted(name for name in opened.names(PATIENCE) if name.startswith(CAMPAIGN))
-        return {name.removeprefix(CAMPAIGN): _read(Feed(opened, name)) for name in names}
+        return {name.removeprefix(CAMPAIGN): _read(EventLog(opened, name)) for name in names}
     except Gap:
         raise StoreError(f"the store {opened.label} changed while it was read: try again") from None
     finally:
         opened.close()
 
 
-def _read(feed: Feed) -> Status:
+def _read(feed: EventLog) -> Status:
     snapshot = feed.open(PATIENCE)
     if snapshot is None:
         raise feed.vanished()

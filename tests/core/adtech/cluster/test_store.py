@@ -12,8 +12,8 @@ from request_market import DAY, Clock, Exchange
 
 from semibwk import FeedbackError, SemiBwKError, StoreError
 from semibwk.adtech import Campaign, Publisher, status
-from semibwk.adtech._live import series
-from semibwk.adtech._shared import worker
+from semibwk.adtech._cluster import worker
+from semibwk.adtech._serving import series
 
 
 @pytest.fixture

@@ -13,7 +13,7 @@ from request_market import Clock
 
 from semibwk import SemiBwKError, SemiBwKWarning, StoreError
 from semibwk.adtech import Campaign
-from semibwk.adtech._shared import feed, setup, worker
+from semibwk.adtech._cluster import event_log, joining, worker
 
 
 def join(store, clock, **options):
@@ -85,13 +85,13 @@ def test_in_an_outage_a_worker_spends_only_its_loan_and_then_recovers(faulty):
 def test_a_bid_on_the_real_clock_does_not_wait_for_the_store(tmp_path, monkeypatch):
     asked_from = set()
     with Campaign(100.0, 3600, 1.0, store=tmp_path / "store", timeout=0.05) as campaign:
-        exchange = feed.Feed.exchange
+        exchange = event_log.EventLog.exchange
 
         def spy(*arguments):
             asked_from.add(threading.current_thread())
             return exchange(*arguments)
 
-        monkeypatch.setattr(feed.Feed, "exchange", spy)
+        monkeypatch.setattr(event_log.EventLog, "exchange", spy)
         while len(asked_from) < 2:  # The courier, and the thread that plans.
             campaign.bid("k")
             campaign.bid_many(["a", "b"])
@@ -110,11 +110,11 @@ def test_a_redis_that_lost_its_data_is_not_taken_for_a_fresh_budget(redis_server
 
 @pytest.mark.slow
 def test_the_store_does_not_grow(store):
-    clock, opened, sizes = Clock(), setup.open_store(store, create=True), []
+    clock, opened, sizes = Clock(), joining.open_store(store, create=True), []
     campaign, sleeper = join(store, clock), join(store, clock)
     for _ in range(3):
         bill = buy(campaign, clock, 3600, gap=8.0)
-        log = feed.Feed(opened, "campaign default")
+        log = event_log.EventLog(opened, "campaign default")
         log.open(5.0)
         assert len(log.exchange([], 5.0)) < 250
         if isinstance(store, str):

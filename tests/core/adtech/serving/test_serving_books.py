@@ -19,7 +19,7 @@ from request_market import DAY, Clock
 import semibwk
 from semibwk import FeedbackError, SemiBwKError, SemiBwKWarning, StateError
 from semibwk.adtech import Bidder, Campaign, Publisher
-from semibwk.adtech._live import memories, roster
+from semibwk.adtech._serving import keyword_index, memories
 
 SAVED = FIXTURES / "live-2"
 
@@ -298,15 +298,15 @@ def test_a_failing_learner_leaves_the_last_prices_and_says_so(clock):
 
 def test_a_busy_keyword_takes_the_place_of_a_rare_one(clock):
     campaign = campaign_on(clock, budget=1e9)
-    rare = campaign.bid_many([f"rare {at}" for at in range(3 * roster.SLOTS)])
+    rare = campaign.bid_many([f"rare {at}" for at in range(3 * keyword_index.SLOTS)])
     for _ in range(4):
         clock.now += 1000
         campaign.bid_many(["busy"] * 500)
     campaign.won(rare.ids[0], 0.5)
     rows = campaign.explain().keywords
-    assert len(rows) < roster.SLOTS and list(rows)[:2] == ["(others)", "busy"]
+    assert len(rows) < keyword_index.SLOTS and list(rows)[:2] == ["(others)", "busy"]
     assert "rare 0" not in rows and (rows["(others)"].cost, rows["busy"].cost) == (0.5, 0)
-    assert sum(row.requests for row in rows.values()) == 3 * roster.SLOTS + 2000
+    assert sum(row.requests for row in rows.values()) == 3 * keyword_index.SLOTS + 2000
     campaign.pause("never seen")
     assert campaign.bid("never seen").price == 0 and campaign.bid_many(["never seen", "x"]).prices.argmax() == 1
 

@@ -1,0 +1,165 @@
+"""What a campaign or publisher has done, keyword by keyword, and why it is behind its budget if it is."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from semibwk.adtech._serving.bid_server import BidServer
+from semibwk.adtech._serving.config import Config
+from semibwk.adtech._serving.keyword_index import PAUSED_SLOT, Key, name_of
+from semibwk.adtech._serving.pace import CATCHING_UP
+
+_OTHERS = "(others)"
+_ROWS_SHOWN = 20
+_BEHIND = 0.85
+_TOO_EARLY = 0.02
+"""It is behind below the first share of what is due, once the second share of the period's traffic has passed."""
+_MANY = 0.05
+
+
+class Row(NamedTuple):
+    """One keyword's totals over the whole life. For a publisher, a keyword is a channel with a product.
+
+    Attributes:
+        requests: Answered with a price or not.
+        wins: A publisher's are its sales.
+        cost: The money that was booked, or a publisher's units.
+        reward: A publisher's is its revenue.
+        price: The present bid for a request of typical value, or the present floor.
+    """
+
+    requests: int
+    wins: int
+    cost: float
+    reward: float
+    price: float
+
+
+@dataclass(frozen=True)
+class Overview:
+    """What `Campaign.explain` and `Publisher.explain` return. Print it for a table of the 20 busiest keywords.
+
+    Attributes:
+        keywords: A `Row` for each keyword, or for each `(channel, product)`, the busiest first. Beyond about 4,000,
+            the rarest are summed as "(others)".
+        underspending: Why a budget is being used more slowly than it could be, or None if none is.
+        unmet_limits: A sentence for `max_cost_per_reward`, and for each guarantee, if it is out of reach.
+    """
+
+    keywords: dict[Key, Row]
+    underspending: str | None
+    unmet_limits: tuple[str, ...]
+    _headings: tuple[str, ...]
+
+    def __repr__(self) -> str:
+        rows = [self._headings]
+        for key, row in list(self.keywords.items())[:_ROWS_SHOWN]:
+            price = f"{row.price:.4g}" if 0 < row.price < np.inf else "none"
+            figures = (f"{row.requests:,}", f"{row.wins:,}", f"{row.cost:,.6g}", f"{row.reward:,.6g}")
+            rows.append((_label(key), *figures, price))
+        first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+        lines = ["  ".join([name.ljust(first), *map(str.rjust, figures, widths)]) for name, *figures in rows]
+        if len(self.keywords) > _ROWS_SHOWN:
+            lines.append(f"... and {len(self.keywords) - _ROWS_SHOWN:,} more")
+        if self.underspending is not None:
+            lines.append(f"Underspending: {self.underspending}")
+        return "\n".join([*lines, *(f"Warning: {message}." for message in self.unmet_limits)])
+
+
+def _label(key: Key) -> str:
+    """Control characters, which a terminal would obey, are shown as escapes."""
+    text = key if isinstance(key, str) else " / ".join(key)
+    return (text if text.isprintable() else ascii(text)[1:-1])[:40]
+
+
+def overview(desk: BidServer, terms: Config, failure: str | None) -> Overview:
+    tally, prices = desk.tally(), desk.present_prices()
+    tally.merge(PAUSED_SLOT, 0)
+    taken = set(desk.roster.slot_of)
+    rows = {}
+    for slot in np.argsort(-tally.requests[: len(desk.roster.keys)], kind="stable").tolist():
+        key = desk.roster.keys[slot]
+        if key is None and not (tally.requests[slot] or tally.wins[slot] or tally.rewards[slot]):
+            continue
+        if key is None:
+            key = (_OTHERS, terms.resources[slot]) if terms.sells else _OTHERS
+            while key in taken:
+                key = f"({key})" if isinstance(key, str) else (f"({key[0]})", key[1])
+        counts = (int(tally.requests[slot]), int(tally.wins[slot]))
+        rows[key] = Row(*counts, float(tally.costs[slot]), float(tally.rewards[slot]), float(prices[slot]))
+    headings = ("keyword", "requests", "wins", "cost", "reward", "bid")
+    if terms.sells:
+        headings = ("channel / product", "requests", "sales", "units", "revenue", "floor")
+    return Overview(rows, failure or _underspending(desk, terms, rows), desk.plan.unmet_limits, headings)
+
+
+def _underspending(desk: BidServer, terms: Config, rows: dict[Key, Row]) -> str | None:
+    if desk.has_ended:
+        return "it has ended."
+    if desk.all_paused:
+        return "it is paused."
+    period, life = desk.standing(in_period=True), desk.standing(in_period=False)
+    share_due = desk.share_due()
+    # Without a budget for the period, that of the whole life is the measure.
+    is_limited = np.isfinite(terms.budgets)
+    budgets = np.where(is_limited, terms.budgets, terms.totals)
+    behind = is_limited & (share_due > _TOO_EARLY)
+    behind &= (period.spent + period.expected) / _BEHIND < share_due * np.where(is_limited, budgets, 0.0)
+    held_back = desk.held_back > _MANY * desk.requests_in_period
+    starved = held_back & (np.minimum(period.left, life.left) > _MANY * budgets)
+    if not (behind | starved).any():
+        return None
+
+    resource = int((behind | starved).argmax())
+    if not is_limited[resource]:
+        return _held_back(terms, desk.held_back / desk.requests_in_period)
+    used = f"{period.spent[resource] / terms.budgets[resource]:.0%}"
+    of_what = f"the stock of {terms.resources[resource]!r} is sold" if terms.sells else "the budget is spent"
+    opening = f"{used} of {of_what}, after {share_due:.0%} of the period's traffic."
+    if life.left[resource] < terms.dearest or desk.plan.budgets[resource] < _BEHIND * terms.budgets[resource]:
+        return f"{opening} The total for its whole life is the tighter limit."
+    if desk.loan is not None and desk.loan.account_left * desk.loan.account_share < period.left[resource]:
+        return f"{opening} The account's budget is the tighter limit."
+    if held_back:
+        return f"{opening} {_held_back(terms, desk.held_back / desk.requests_in_period)}"
+    if desk.requests_in_period == 0:
+        return f"{opening} No request has come in this period."
+    own = {key: row for key, row in rows.items() if not terms.sells or key[1] == terms.resources[resource]}
+    return f"{opening} {_cause_in_prices(terms, own, desk.roster.paused, desk.timeline.period)}"
+
+
+def _held_back(terms: Config, share: float) -> str:
+    refused = f"The guard held back {share:.0%} of the requests"
+    if terms.per_click and terms.guard is True:
+        return f'{refused}, since any win may still be clicked: use guard="likely".'
+    call = "unsold" if terms.sells else "lost"
+    return f"{refused}, since too much is in flight: call {call}() when you know, or shorten the timeout."
+
+
+def _cause_in_prices(terms: Config, rows: dict[Key, Row], paused: set[str], period: int) -> str:
+    requests = sum(row.requests for row in rows.values())
+    wins = sum(row.wins for row in rows.values())
+    if sum(row.requests for key, row in rows.items() if name_of(key) in paused) > requests / 2:
+        return "Most requests are for keywords or channels that are paused."
+    at_the_top = sum(row.requests for row in rows.values() if row.price >= terms.highest_price)
+    if terms.max_cost_per_reward is not None and at_the_top <= requests / 2 and wins <= 0.8 * requests:
+        cost, reward = sum(row.cost for row in rows.values()), sum(row.reward for row in rows.values())
+        so_far = f"So far a reward has cost {cost / reward:.4g}" if reward > 0 else "No reward has come yet"
+        return f"Higher bids would break max_cost_per_reward of {terms.max_cost_per_reward:g}. {so_far}."
+    if wins == 0 and terms.sells:
+        return "No sale was reported: call sold() for each, or there is no demand."
+    if wins == 0:
+        return "No win was reported: call won() for each, or raise max_bid."
+    if terms.sells:
+        return "There are too few buyers: lower floors would bring less revenue, or no more sales."
+    if terms.profit:
+        return "More wins would cost more than they earn, and the objective is profit."
+    if at_the_top > requests / 2 and wins < 0.9 * requests:
+        return "Most bids are at max_bid: raise it to win more."
+    if wins > 0.8 * requests:
+        return "It wins nearly every request: there is too little traffic for this budget."
+    if period == 0:
+        return "In its first period it holds some back, until prices and the shape of the traffic are known."
+    catching_up = f"It catches up at no more than {CATCHING_UP:g} times the even pace."
+    return f"Traffic paused, or prices have changed. {catching_up}"

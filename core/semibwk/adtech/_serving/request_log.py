@@ -1,0 +1,221 @@
+"""The latest requests, column by column, and the amounts that are in flight.
+
+Requests have consecutive *serial* numbers. A bid is *in flight* until a notice comes for it or its timeout is over.
+"""
+
+import bisect
+import math
+from array import array
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from semibwk._util.types import Floats, State
+
+SILENT, WON, LOST, NO_BID, REFUSED = range(5)
+"""A request's status. It is REFUSED if the plan had a price for it, but the books had no room."""
+_ALWAYS_KEPT = 20_000
+
+
+class Requests(NamedTuple):
+    """A copy of a stretch of the journal."""
+
+    times: Floats
+    amounts: Floats
+    """What each may use of its resource: its bid, or one unit."""
+    factors: Floats
+    """Each one's value, as a multiple of the typical value."""
+    prices: Floats
+    """The price in each one's notice, or NaN."""
+    slots: NDArray[np.uint16]
+    statuses: NDArray[np.uint8]
+
+    def part(self, span: slice) -> "Requests":
+        return Requests._make(column[span] for column in self)
+
+
+def joined(parts: list[Requests]) -> Requests:
+    return Requests._make(map(np.concatenate, zip(*parts, strict=True)))
+
+
+class RequestLog:
+    def __init__(self, first_serial: int, resources: int, resource_of: list[int], period: float) -> None:
+        self._resource_of = resource_of
+        # The arrays of the standard library take one more number far faster than NumPy's do.
+        self._times, self._amounts, self._factors, self._prices = (array("d") for _ in range(4))
+        self._slots, self._statuses = array("H"), array("B")
+        self._first_kept = first_serial
+        self._first_in_time = first_serial
+        """The timeout of all requests before this one is over."""
+        self.period, self.first_of_period = period, first_serial
+        """The latest period, named by its start, and its first request."""
+        self._period_before, self._first_of_period_before = -math.inf, first_serial
+        self._early: dict[int, tuple[int, float]] = {}
+        """Notices that came before another worker had reported their requests."""
+        self.next_serial = first_serial
+        self._in_flight = 0
+        self.held = [0.0] * resources
+        """For each resource, the amount in flight from the latest period."""
+        self.held_earlier = [0.0] * resources
+
+    def _columns(self) -> "tuple[array[float] | array[int], ...]":
+        return self._times, self._amounts, self._factors, self._prices, self._slots, self._statuses
+
+    def add(self, time: float, slot: int, amount: float, factor: float, status: int) -> int:
+        """Note a request, and return its serial number."""
+        self._times.append(time)
+        self._amounts.append(amount)
+        self._factors.append(factor)
+        self._prices.append(math.nan)
+        self._slots.append(slot)
+        self._statuses.append(status)
+        if status == SILENT:
+            self.held[self._resource_of[slot]] += amount
+            self._in_flight += 1
+        serial = self.next_serial
+        self.next_serial = serial + 1
+        return serial
+
+    def add_many(self, requests: Requests) -> None:
+        for column, values in zip(self._columns(), requests, strict=True):
+            column.frombytes(np.asarray(values, dtype=column.typecode).tobytes())
+        silent = requests.statuses == SILENT
+        self.held = (self.held + self.by_resource(requests.slots, requests.amounts * silent)).tolist()
+        self._in_flight += int(np.count_nonzero(silent))
+        self.next_serial += len(silent)
+        for serial in [serial for serial in self._early if serial < self.next_serial]:
+            self.settle(serial, *self._early.pop(serial))
+
+    @property
+    def latest_time(self) -> float:
+        return self._times[-1] if self._times else -math.inf
+
+    @property
+    def is_settled(self) -> bool:
+        return self._in_flight == 0
+
+    def period_of(self, serial: int) -> float:
+        if serial >= self.first_of_period:
+            return self.period
+        return self._period_before if serial >= self._first_of_period_before else -math.inf
+
+    def keeps(self, serial: int) -> bool:
+        return self._first_kept <= serial < self.next_serial
+
+    def move(self, serial: int, slot: int) -> None:
+        """Put a request in another slot of the same resource."""
+        if self.keeps(serial):
+            self._slots[serial - self._first_kept] = slot
+
+    def slot(self, serial: int) -> int | None:
+        """Here and below, None is for a request that is no longer kept, or not yet reported."""
+        return self._slots[serial - self._first_kept] if self.keeps(serial) else None
+
+    def details(self, serial: int) -> tuple[float, float, float] | None:
+        """A request's time, amount and factor."""
+        at = serial - self._first_kept
+        return (self._times[at], self._amounts[at], self._factors[at]) if self.keeps(serial) else None
+
+    def covers(self, serial: int, amount: float) -> bool:
+        """Say whether a request is in flight, with at least this amount."""
+        at = serial - self._first_kept
+        in_time = self._first_in_time <= serial < self.next_serial
+        return in_time and self._statuses[at] == SILENT and amount <= self._amounts[at]
+
+    def settle(self, serial: int, status: int, price: float) -> None:
+        """Note a win or a loss, and release what the request held. A loss does not undo a win."""
+        if serial >= self.next_serial:
+            if status == WON or serial not in self._early:
+                self._early[serial] = (status, price)
+            return
+        at = serial - self._first_kept
+        if at < 0 or self._statuses[at] not in (SILENT, LOST):
+            return
+        if self._statuses[at] == SILENT and serial >= self._first_in_time:
+            held = self.held if serial >= self.first_of_period else self.held_earlier
+            held[self._resource_of[self._slots[at]]] -= self._amounts[at]
+            self._landed(1)
+        self._statuses[at] = status
+        if not math.isnan(price):
+            self._prices[at] = price
+
+    def first_after(self, time: float) -> int:
+        """The serial number of the first request that came later than this."""
+        return self._first_kept + bisect.bisect_right(self._times, time)
+
+    def expire(self, up_to: float) -> None:
+        """Release the bids that were made up to this time."""
+        first, end = self._first_in_time, self.first_after(up_to)
+        if end <= first:
+            return
+        self._first_in_time = end
+        boundary = min(max(first, self.first_of_period), end)
+        for held, start, stop in ((self.held_earlier, first, boundary), (self.held, boundary, end)):
+            if start < stop:
+                expired = self.between(start, stop)
+                silent = expired.statuses == SILENT
+                released = self.by_resource(expired.slots[silent], expired.amounts[silent])
+                held[:] = (held - released).tolist()
+                self._landed(int(silent.sum()))
+
+    def _landed(self, count: int) -> None:
+        self._in_flight -= count
+        if self._in_flight == 0:  # Rounding errors end here.
+            self.held = [0.0] * len(self.held)
+            self.held_earlier = [0.0] * len(self.held)
+
+    def rescale_factors(self, by: float) -> None:
+        self._factors[:] = array("d", (np.array(self._factors) * by).tobytes())
+
+    def open_period(self, period: float) -> None:
+        self._period_before, self._first_of_period_before = self.period, self.first_of_period
+        self.period, self.first_of_period = period, self.next_serial
+        self.held_earlier = [earlier + latest for earlier, latest in zip(self.held_earlier, self.held, strict=True)]
+        self.held = [0.0] * len(self.held)
+
+    def by_resource(self, slots: NDArray[np.uint16], values: Floats) -> Floats:
+        if len(self.held) == 1:
+            return np.array([values.sum()], dtype=float)
+        return np.bincount(np.array(self._resource_of)[slots], values, len(self.held)).astype(float)
+
+    def between(self, first: int, end: int) -> Requests:
+        span = slice(first - self._first_kept, end - self._first_kept)
+        return Requests(*(np.asarray(column[span]) for column in self._columns()))
+
+    def forget_all(self) -> None:
+        """Call this only once nothing is in flight."""
+        self._first_in_time = self.next_serial
+        self._early = {}
+        self.forget_before(self.next_serial, but_latest=0)
+
+    def forget_before(self, serial: int, but_latest: int = _ALWAYS_KEPT) -> None:
+        """Drop what is no longer needed, and is neither in flight nor among the latest."""
+        end = min(serial, self._first_in_time, self.next_serial - but_latest)
+        if end > self._first_kept:
+            for column in self._columns():
+                del column[: end - self._first_kept]
+            self._first_kept = end
+
+    def get_state(self) -> State:
+        return {
+            "requests": self.between(self._first_kept, self.next_serial)._asdict(),
+            "first_kept": self._first_kept,
+            "first_in_time": self._first_in_time,
+            "periods": [self.period, self.first_of_period, self._period_before, self._first_of_period_before],
+            "early": dict(self._early),
+            "in_flight": self._in_flight,
+            "held": list(self.held),
+            "held_earlier": list(self.held_earlier),
+        }
+
+    def set_state(self, state: State) -> None:
+        for column, name in zip(self._columns(), Requests._fields, strict=True):
+            column.frombytes(state["requests"][name].tobytes())
+        self._first_kept = state["first_kept"]
+        self._first_in_time = state["first_in_time"]
+        self.period, self.first_of_period, self._period_before, self._first_of_period_before = state["periods"]
+        self._early = state["early"]
+        self.next_serial = self._first_kept + len(self._times)
+        self._in_flight = state["in_flight"]
+        self.held, self.held_earlier = state["held"], state["held_earlier"]
