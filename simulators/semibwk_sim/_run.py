@@ -14,8 +14,9 @@ from semibwk import Learner, Market, Plugin, SemiBwKError
 from semibwk.abilities import offers
 from semibwk_sim._results import Results
 from semibwk_sim.experiments import scenario_file, sweeps
-from semibwk_sim.experiments.plan import SETTINGS, Experiment, Settings, registered_learner
+from semibwk_sim.experiments.plan import Experiment, Settings, registered_learner
 from semibwk_sim.experiments.runner import Execution, carry_out, silent
+from semibwk_sim.experiments.settings import SETTINGS
 
 FilePath = str | os.PathLike[str]
 LearnerSource = str | Learner | Callable[..., Learner]

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import typer
 
 import semibwk
+from semibwk_sim.experiments.settings import SETTINGS, RunSettings, Setting
 
 
 def _flag(name: str, kind: object, metavar: str | None, text: str, flag: str | None = None) -> inspect.Parameter:
@@ -17,18 +18,19 @@ def _flag(name: str, kind: object, metavar: str | None, text: str, flag: str | N
     return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=Annotated[kind, option])
 
 
+def _of_setting(name: str, setting: Setting) -> inspect.Parameter:
+    text = setting.help.format(getattr(RunSettings, name))
+    if setting.bounds is not None:
+        return _flag(name, int | None, "N", text)
+    return _flag(name, str | None, "|".join(setting.choices) or "NAME", text)
+
+
 OWN_COMMANDS = ("run", "paper", "plugins", "new-plugin")
 PLUGIN = _flag("plugin", list[Path] | None, "FILE.py", "Load a plugin file. Repeatable.")
 DEBUG = _flag("debug", bool, None, "Show the whole traceback of an error.")
 EXPERIMENT = [
     _flag("learners", list[str] | None, "NAME[:k=v,...]", "A learner to compare. Repeatable.", "--learner"),
-    _flag("solver", str | None, "NAME", "The LP solver. Default: auto."),
-    _flag("rounding", str | None, "NAME", "The rounding scheme. Default: auto."),
-    _flag("rounds", int | None, "N", "The length of a run. Default: the market's own, mostly 5000."),
-    _flag("runs", int | None, "N", "Runs of each learner, with different noise. Default: 3."),
-    _flag("seed", int | None, "N", "Fixes the market and the noise. Default: 0."),
-    _flag("delay", int | None, "N", "Rounds by which feedback is late. Default: 0."),
-    _flag("on_empty", str | None, "continue|stop", "When a budget runs out: go on with the rest (default), or stop."),
+    *(_of_setting(name, setting) for name, setting in SETTINGS.items()),
 ]
 EXECUTION = [
     _flag("jobs", int | None, "N", "Local processes. Default: one for each core."),

@@ -1,6 +1,7 @@
 """The commands that simulate."""
 
 import contextlib
+import dataclasses
 import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -14,7 +15,7 @@ from semibwk_sim.reports import files, progress, sentences, tables, terminal, wo
 
 
 def _execution(flags: Settings) -> Settings:
-    return {name: flags[name] for name in ("jobs", "scheduler", "out", "resume", "timing", "trace")}
+    return {field.name: flags[field.name] for field in dataclasses.fields(Execution) if field.name in flags}
 
 
 @contextlib.contextmanager

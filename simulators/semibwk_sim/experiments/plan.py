@@ -12,12 +12,10 @@ import numpy as np
 import semibwk
 from semibwk import SemiBwKError
 from semibwk.abilities import offers
-from semibwk_sim import checks
 from semibwk_sim._contracts import DrawnMarket, Lineup, LiveMarket, ProcessMarket
+from semibwk_sim.experiments.settings import SETTINGS, RunSettings
 
 DEFAULT_LEARNERS = ("paced-ucb", "semibwk-rrs", "omm")
-SETTINGS = ("rounds", "runs", "seed", "delay", "on_empty", "solver", "rounding")
-"""What every scenario takes, besides its learners."""
 AnyMarket = DrawnMarket | ProcessMarket | LiveMarket
 Settings = dict[str, Any]
 """Values by name, as flags or a scenario file give them."""
@@ -51,35 +49,21 @@ def spell_part(name: str, options: Settings) -> str:
 
 
 @dataclass(frozen=True)
-class Experiment:
+class Experiment(RunSettings):
     """One market, and the learners to compare in it."""
 
     scenario: str
     options: Settings = field(default_factory=dict)
     learners: tuple[str, ...] = DEFAULT_LEARNERS
-    rounds: int | None = None
-    runs: int = 3
-    seed: int = 0
-    delay: int = 0
-    on_empty: str = "continue"
-    solver: str = "auto"
-    rounding: str = "auto"
     point: Settings = field(default_factory=dict)
     """The values that set this experiment apart within a sweep."""
     local: tuple[semibwk.Plugin, ...] = ()
     """Learners and scenarios that were passed from Python. They go before registered ones of the same name."""
 
     def __post_init__(self) -> None:
-        if self.rounds is not None:
-            checks.whole("rounds", self.rounds, 1, checks.MOST_ROUNDS)
-        checks.whole("runs", self.runs, 1, 100_000)
-        checks.whole("seed", self.seed, 0, 2**64)
-        checks.whole("delay", self.delay, 0, 1_000_000)
-        if self.on_empty not in ("continue", "stop"):
-            raise checks.unknown("on-empty rule", self.on_empty, ("continue", "stop"))
-        for what, name in (("scenario", self.scenario), ("solver", self.solver), ("rounding", self.rounding)):
-            if not isinstance(name, str):
-                raise SemiBwKError(f"{what} cannot be {name!r}: give a name")
+        super().__post_init__()
+        if not isinstance(self.scenario, str):
+            raise SemiBwKError(f"scenario cannot be {self.scenario!r}: give a name")
         if not self.learners or len(set(self.learners)) < len(self.learners):
             raise SemiBwKError("give at least one learner, and each only once")
 

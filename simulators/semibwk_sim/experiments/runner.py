@@ -14,7 +14,7 @@ from semibwk_sim.experiments.faults import blaming
 from semibwk_sim.experiments.plan import Experiment, Run, parse_part, runs_of
 from semibwk_sim.experiments.plugin_files import PluginFiles
 from semibwk_sim.experiments.summary import Outcome, Truth
-from semibwk_sim.experiments.trial import trial_of
+from semibwk_sim.experiments.trial import Trial
 from semibwk_sim.logs import LOADED
 
 MOST_RUNS = 200_000
@@ -58,7 +58,7 @@ def _prepare(experiments: Sequence[Experiment]) -> list[Truth]:
         runs = [Run(experiment, learner, 0) for learner in experiment.learners]
         with blaming(experiment.scenario):
             for run in runs:
-                trial_of(workers.market_of(run), run).rehearse()
+                Trial(workers.market_of(run), run).rehearse()
             if runs[0].market_key not in truths:
                 truths[runs[0].market_key] = Truth.of(workers.market_of(runs[0]))
     return [truths[Run(experiment, "", 0).market_key] for experiment in experiments]

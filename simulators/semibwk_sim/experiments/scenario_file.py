@@ -11,7 +11,8 @@ import semibwk
 from semibwk import SemiBwKError, SemiBwKWarning
 from semibwk_sim import checks
 from semibwk_sim.experiments import sweeps
-from semibwk_sim.experiments.plan import SETTINGS, Experiment, Settings, parse_part, spell_part
+from semibwk_sim.experiments.plan import Experiment, Settings, parse_part, spell_part
+from semibwk_sim.experiments.settings import SETTINGS
 from semibwk_sim.logs import decode_text
 from semibwk_sim.markets.log_options import FILE_OPTIONS
 

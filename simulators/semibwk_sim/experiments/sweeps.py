@@ -8,7 +8,8 @@ from collections.abc import Container, Mapping
 
 from semibwk import SemiBwKError
 from semibwk_sim import checks
-from semibwk_sim.experiments.plan import SETTINGS, Experiment, Settings, parse_part, spell_part
+from semibwk_sim.experiments.plan import Experiment, Settings, parse_part, spell_part
+from semibwk_sim.experiments.settings import SETTINGS
 
 _MOST_POINTS = 10_000
 _Key = tuple[str, ...]

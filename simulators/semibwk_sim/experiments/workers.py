@@ -25,7 +25,7 @@ from semibwk_sim.experiments import pool
 from semibwk_sim.experiments.faults import blaming
 from semibwk_sim.experiments.plan import AnyMarket, Experiment, Run, has_processes
 from semibwk_sim.experiments.plugin_files import PluginFiles
-from semibwk_sim.experiments.trial import trial_of
+from semibwk_sim.experiments.trial import Trial
 from semibwk_sim.logs import LOADED, LoadedLogs
 
 Finished = Iterator[tuple[Run, Record]]
@@ -91,7 +91,7 @@ def execute(run: Run, cargo: Cargo | None = None) -> Record:
     with _Process.lock, blaming(run.experiment.scenario):
         if cargo is not None:
             _unpack(cargo)
-        return trial_of(market_of(run), run).play()
+        return Trial(market_of(run), run).play()
 
 
 def one_blas_thread() -> contextlib.AbstractContextManager[object]:
@@ -128,7 +128,7 @@ def compile_in_parallel(experiment: Experiment) -> None:
     with pool.forking():
         child.start()
     with blaming(experiment.scenario):
-        trial_of(market, run).rehearse()
+        Trial(market, run).rehearse()
     child.join()
 
 

@@ -164,7 +164,7 @@ def test_no_budget_is_ever_overdrawn(scenario, learner, budget, each, period, se
         options["modified"] = each > 2
     experiment = Experiment(scenario, options, rounds=40, **settings)
     trial = Trial(experiment.market(), Run(experiment, learner, 0))
-    record, agent = trial.play(), trial._session.agent
+    record, agent = trial.play(), trial._course._session.agent
     trial._env.run(trial._env.now + 10)  # The last feedback arrives.
     assert max(record.consumed) <= budget * -(-40 // agent.problem.horizon)
     assert list(agent.spent.values()) == pytest.approx(record.consumed)
