@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from semibwk._budget.guard import Mode, read_mode
+from semibwk._budget.traffic import read_traffic
 from semibwk._model import reports
 from semibwk._model.amounts import Amounts
 from semibwk._model.decision import Decision
@@ -18,7 +19,6 @@ from semibwk._model.problem import Problem
 from semibwk._model.protocols import Polytope, Rounding, Solver
 from semibwk._policy.parts import Kind, Parts
 from semibwk._policy.policy import Policy, SavedPolicy
-from semibwk._rounds.calendar import read_traffic
 from semibwk._rounds.driver import RoundDriver
 from semibwk._state import statefile
 from semibwk._state.codec import plain_copy

@@ -37,6 +37,8 @@ class Forecast(TypedDict):
 
 @dataclass(frozen=True)
 class Advice:
+    """The suggested bids for one account, with what they rest on."""
+
     report: dict[str, Any]
     """Its sums, and the columns that they were read from."""
     objective: str

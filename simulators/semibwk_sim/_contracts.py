@@ -174,6 +174,8 @@ class LiveVenue(NamedTuple):
 
 
 class LiveSession(Protocol):
+    """One run of a market that keeps its own time."""
+
     reward: float
     totals: dict[str, float]
 

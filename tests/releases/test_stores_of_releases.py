@@ -32,7 +32,7 @@ def fill_from(store, request):
 
 
 def test_the_first_store_of_format_1(store, fill_from):
-    """Its workers were killed: it holds a snapshot, later entries, a loan, and an account."""
+    """Its workers were killed: it holds a snapshot, later entries, a lease, and an account."""
     fill_from(FIXTURES / "store-1")
     expected = json.loads((FIXTURES / "store-1" / "expected.json").read_text())
     assert status(store)["default"].total_spent["money"] == pytest.approx(expected["spent"])

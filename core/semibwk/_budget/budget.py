@@ -12,7 +12,7 @@ from semibwk._model.allowance import Allowance
 from semibwk._model.amounts import Amounts
 from semibwk._state.saving import Saved, stored
 from semibwk._util.kernel import kernel
-from semibwk._util.types import Floats, Marks
+from semibwk._util.types import Floats, Ints, Marks
 
 
 @kernel
@@ -62,9 +62,10 @@ class Budget(Saved):
         self._after_restore()
 
     def _after_restore(self) -> None:
-        self._shares = np.maximum(self.ledger.budgets - self._used_before, 0.0) / self._periods
-        self.per_period = self.tightest(self._shares)
-        """For each resource, what a period may use if all goes evenly."""
+        self.shares = np.maximum(self.ledger.budgets - self._used_before, 0.0) / self._periods
+        """For each cap, what a period may use if all goes evenly."""
+        self.per_period = self.tightest(self.shares)
+        """For each resource, the least of those."""
 
     def tightest(self, by_cap: Floats) -> Floats:
         """For each resource, the least over its caps."""
@@ -79,6 +80,17 @@ class Budget(Saved):
 
     def top_up(self, added: Amounts) -> None:
         self.ledger.top_up(added)
+        self._after_restore()
+
+    def change(self, caps: Floats) -> None:
+        """Put other caps in place of the present ones, from this period on. What was used stays used."""
+        self.ledger.change(caps)
+        self._after_restore()
+
+    def spread(self, caps: Ints, periods: float) -> None:
+        """Mean what is left of these lasting caps for so many periods, from now on."""
+        self._periods[caps] = periods
+        self._used_before[caps] = self.ledger.used[caps]
         self._after_restore()
 
     def allowance(self, progress: Progress, spendable: Floats, pending: Pending, returns: Returns | None) -> Allowance:

@@ -63,6 +63,8 @@ class LimitBooks(Saved):
     """What each resource's total use should be when this period ends."""
     _credits: Floats | None = stored("credits")
     """The balances under the limits on cost, where the user has set them for this period."""
+    _written_off: Floats | None = stored("written_off")
+    """The balances from before the limits on cost were changed, or None if they are still to be worked out."""
     _periods_unmet: Floats = stored("periods_unmet")
     _decisions_unmet: Floats = stored("decisions_unmet")
     """For each row, how long it has been out of reach."""
@@ -77,19 +79,25 @@ class LimitBooks(Saved):
         lasting: Sequence[str] = (),
     ) -> None:
         self.resources = resources
-        row_of = {name: row for row, name in enumerate(resources)}
-        self._limited = [row_of[name] for name in most_costs]
-        self._most_costs = np.array(list(most_costs.values()))
-        self._promised = [row_of[name] for name in least_uses]
-        self.resource_of_rows = self._limited + self._promised
+        self._row_of = {name: row for row, name in enumerate(resources)}
+        self._promised = [self._row_of[name] for name in least_uses]
         self._least_uses = np.array([least_uses.get(name, 0.0) for name in resources])
         self._charges = np.array([charges.get(name, 0.0) for name in resources])
         self._lasting = np.array([name in lasting for name in resources], dtype=bool)
 
         self._targets = self._least_uses.copy()
         self._credits = None
-        self._periods_unmet, self._decisions_unmet = np.zeros((2, len(self.resource_of_rows)))
         self._warned = set()
+        self.change_costs(most_costs)
+        self._written_off = np.zeros(len(most_costs))
+
+    def change_costs(self, most_costs: Mapping[str, float]) -> None:
+        """New limits count from now on: what was saved or owed under the old ones is written off."""
+        self._limited = [self._row_of[name] for name in most_costs]
+        self._most_costs = np.array(list(most_costs.values()))
+        self.resource_of_rows = self._limited + self._promised
+        self._written_off = None
+        self._periods_unmet, self._decisions_unmet = np.zeros((2, len(self.resource_of_rows)))
 
     def open_period(self, targets: dict[int, float], credits: dict[int, float]) -> None:
         """What the user gives for a resource takes the place of what would be carried forward."""
@@ -97,6 +105,10 @@ class LimitBooks(Saved):
         for row, target in targets.items():
             self._targets[row] = target
         self._credits = np.array([credits.get(row, np.nan) for row in self._limited]) if credits else None
+
+    def set_due(self, periods: float, most: Floats | float) -> None:
+        """Have the least uses of so many periods be due when this one ends, but at `most` so much in all."""
+        self._targets = np.minimum(self._least_uses * periods, most)
 
     def owed(self, returns: Returns) -> Floats:
         """For each resource, what is still to be used."""
@@ -106,7 +118,9 @@ class LimitBooks(Saved):
         """Limit x gain - cost. Gains that are on their way count up to the cost behind them, but earn no credit."""
         to_come = np.minimum(self._most_costs * returns.gain_to_come, returns.young_costs[self._limited])
         balances: Floats = self._most_costs * returns.gain + to_come - returns.costs[self._limited]
-        return balances
+        if self._written_off is None:
+            self._written_off = balances
+        return balances - self._written_off
 
     def rows(self, progress: Progress, returns: Returns, least_uses: Floats) -> Limits:
         """The limits for a round of size 1, which must use so much of each resource to deliver what is owed."""
@@ -123,7 +137,9 @@ class LimitBooks(Saved):
         )
 
     def note_plan(self, unmet: Marks) -> None:
-        """Take the rows that the latest plan could not keep."""
+        """Take the rows that the latest plan could not keep. One that was made before a change says nothing."""
+        if len(unmet) != len(self.resource_of_rows):
+            return
         self._decisions_unmet = (self._decisions_unmet + 1) * unmet
         self._periods_unmet = self._periods_unmet * unmet
 

@@ -1,10 +1,30 @@
 """The traffic that a budget must last for. It is measured in rounds of size 1."""
 
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
+from semibwk._util import checks, labels
+from semibwk._util.errors import SemiBwKError
 from semibwk._util.types import Floats
+
+_LEAST_SIZE = 1e-3
+"""A round that is given no traffic gets this share of the average, since outcomes are divided by sizes."""
+
+
+def read_traffic(traffic: object, horizon: int) -> Floats:
+    """Check a user's weights, and scale them so that the average round has size 1."""
+    if isinstance(traffic, str | Mapping) or not isinstance(traffic, Iterable):
+        raise SemiBwKError(f"traffic must be a list with a weight for each round, not {type(traffic).__name__}")
+    labels.require_rising(traffic, "traffic")
+    weights = np.array([checks.amount(weight, "each weight in traffic") for weight in traffic])
+    if len(weights) != horizon:
+        raise SemiBwKError(f"traffic has {len(weights):,} weights: give one for each of the {horizon:,} rounds")
+    if not weights.any():
+        raise SemiBwKError("traffic is 0 in every round: give some round a weight")
+    sizes: Floats = np.maximum(weights / weights.mean(), _LEAST_SIZE)
+    return sizes
 
 
 class TrafficCurve:

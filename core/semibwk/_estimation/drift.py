@@ -14,7 +14,7 @@ _KEPT = 0.25
 """What a drifting group keeps of its past, as a share of the window."""
 
 
-def window_for(horizon: int, past: float) -> float:
+def window_for(horizon: float, past: float) -> float:
     """The rounds over which drift is judged: a tenth of the horizon, or longer where periods are short."""
     return max(horizon / 10, min(past / 10, max(2.0 * horizon, 500.0)), 20.0)
 

@@ -143,9 +143,10 @@ class Estimator(Saved):
         self._staleness += max(1 / _MOST_UNREAD, 1 / (1 + _GROWTH * past))
         if self._outlook is not None:
             return self._outlook
-        self._window = drift.window_for(situation.horizon, past)
+        self._window = drift.window_for(situation.horizon * situation.span, past)
         # Knowledge pays for as long as the agent runs: in later periods, presumably as long again as it has run.
-        future = situation.rounds_left + (past if past + situation.rounds_left > situation.horizon else 0)
+        is_later_period = situation.round + situation.rounds_left > situation.horizon
+        future = situation.rounds_left * situation.span + (past if is_later_period else 0)
         share_left = situation.rounds_left / situation.horizon
         prediction = self._model.predict(Prospects(self.prices, self._explore, future, situation.pending, share_left))
         return self._keep(prediction.times(self._traffic.level))

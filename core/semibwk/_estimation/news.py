@@ -70,6 +70,11 @@ class News:
             weights=weights * rounds,
         )
 
+    @property
+    def is_counted(self) -> bool:
+        """Whether the traffic behind every report was counted."""
+        return all(report.counted for report in self.reports)
+
     def remaining(self, resources: int) -> Floats:
         """For each report, what it left of each budget. A warm start used none."""
         unlimited = np.full(resources, np.inf)

@@ -49,6 +49,8 @@ class Plan:
             same_atoms = self.blocked is situation.blocked
         else:
             same_atoms = np.array_equal(self.blocked, situation.blocked)
+        if (situation.limits is None) != (self.allowances is None):
+            return False
         if situation.limits is not None and self.allowances is not None and self.spend is not None:
             # An allowance can be near 0, so it is measured against what the plan spends.
             moved = np.abs(situation.limits.allowances - self.allowances)

@@ -103,6 +103,8 @@ class Traffic(Saved):
         in_slots = Counts(total(slots, observed, self._slots), total(slots, expected, self._slots))
         late = Counts(total(slots, observed * earlier, self._slots), total(slots, expected * earlier, self._slots))
         self._follow_level(in_slots, rounds=len(live))
+        if news.is_counted:  # Whoever counts the traffic knows its shape. The level then follows the prices.
+            return sizes
         self._earlier.add(late)
         self._current.observed += total(slots, observed * ~earlier, self._slots)
         self._current.expected += total(slots, expected * ~earlier, self._slots)

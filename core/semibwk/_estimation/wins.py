@@ -94,7 +94,7 @@ class Wins(Saved):
 
     def learn(self, cells: Cells, news: News, traffic: Traffic, window: float) -> None:
         rungs = self._rungs
-        counted = all(report.counted for report in news.reports)
+        counted = news.is_counted
         # Where trials are weighted by value, more wins mean dearer values, and no more traffic than was counted.
         # That goes by all wins so far: one round without any would else leave a mark on the traffic that never fades.
         exact = counted and (self._total_weight == 0 or not math.isclose(self.one_win, 1.0))

@@ -1,5 +1,6 @@
 """What a budget tells a policy before each decision, and what a driver tells it of the round."""
 
+import dataclasses
 from typing import NamedTuple
 
 from semibwk._model.limits import Limits
@@ -20,6 +21,10 @@ class Allowance(NamedTuple):
     limited: list[int]
     """For each of those rows, that resource."""
 
+    def times(self, factor: float) -> "Allowance":
+        limits = self.limits and dataclasses.replace(self.limits, allowances=factor * self.limits.allowances)
+        return self._replace(pace=factor * self.pace, budgets=factor * self.budgets, limits=limits)
+
 
 class Turn(NamedTuple):
     """The round that a decision is for. The policy only passes this on to its learner."""
@@ -31,3 +36,4 @@ class Turn(NamedTuple):
     size: float = 1.0
     given_size: float = 1.0
     """The size without the learner's own forecast."""
+    span: float = 1.0

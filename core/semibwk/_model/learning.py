@@ -17,6 +17,8 @@ from semibwk._util.types import Floats, Ints, Marks, Matrix
 
 
 class Solve(Protocol):
+    """The type of `Setting.solve`."""
+
     def __call__(
         self, rewards: Floats, consumption: Matrix, rates: Floats, expected: Floats | None = None, /
     ) -> Solution: ...
@@ -64,6 +66,9 @@ class Situation:
         blocked: Marks the atoms that are paused or cannot be afforded, or is None. The agent withholds them.
         size: The traffic that is expected in this round, as given by the user and forecast by the learner.
         limits: The problem's limits on cost and least uses, as they stand in this round, or None if it has none.
+        span: How many rounds' worth of traffic each of the rounds left is expected to be used for. It is 1 under an
+            `Agent`. Under a `Campaign` or `Publisher` a round is one table of prices, and amounts are for 1,000
+            requests, so this is the thousands of requests that a table serves. `Feedback.rounds` is what it turns out.
     """
 
     round: int
@@ -75,6 +80,7 @@ class Situation:
     blocked: Marks | None
     size: float = 1.0
     limits: Limits | None = None
+    span: float = 1.0
 
 
 @dataclass(slots=True)
@@ -183,7 +189,8 @@ class Learner(Protocol):
 
     It works in scaled units: rewards and each resource are divided by their largest declared maximum. It hears of
     atoms that were not played only if it sets `uses_revealed = True`. It is given a problem with `Limits` only if it
-    sets `accepts_limits = True`: planning through `Setting.solve` is enough to keep them. `semibwk.abilities` has what
+    sets `accepts_limits = True`: planning through `Setting.solve` is enough to keep them. One that cannot take hundreds
+    of atoms sets `serves_requests = False`, so that `Campaign` and `Publisher` refuse it. `semibwk.abilities` has what
     else it may offer.
     """
 

@@ -29,6 +29,8 @@ from semibwk._util.types import State
 
 
 class _Hook(NamedTuple):
+    """The hook that supplies one kind of plugin."""
+
     name: str
     fixed_arguments: int
     """How many arguments its factories take before their options."""
@@ -134,6 +136,8 @@ def rebuild(kind: str, name: str, options: State | None, *arguments: object) -> 
 
 
 class _Registry:
+    """The plugins that were found so far, and the entry points that are still to be loaded."""
+
     def __init__(self) -> None:
         self.found: list[Plugin] = []
         self.files: dict[tuple[str, str], str] = {}  # For a kind and name that came from a file, that file's module.

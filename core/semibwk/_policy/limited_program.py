@@ -21,6 +21,8 @@ _RELAXATIONS = (1.0, 0.8, 0.5, 0.0)
 
 
 class Limited(NamedTuple):
+    """The answer to a program with limits."""
+
     solution: Solution
     """Its prices are what a unit of each resource is worth in reward, with the limits counted in."""
     budget_prices: Floats | None

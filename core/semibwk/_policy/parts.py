@@ -87,6 +87,14 @@ class Parts:
                     f"{kind}, or set {flag} = True in yours if it can"
                 )
 
+    def require_serving(self) -> None:
+        """Refuse a learner that has said that it cannot take as many atoms as a campaign comes to have."""
+        if not getattr(self.learner, "serves_requests", True):
+            raise SemiBwKError(
+                f"{self.name('learner')} cannot serve a Campaign or Publisher, which has dozens of prices for each "
+                "keyword: choose another learner, or use a Bidder or Seller with a few prices"
+            )
+
     def claim_learner(self) -> None:
         """Mark the learner, so that no other agent takes it. One with slots cannot be marked."""
         with contextlib.suppress(TypeError):

@@ -114,6 +114,7 @@ class Policy(Saved):
             blocked=blocked,
             size=turn.size,
             limits=None if allowance.limits is None else self._scaled_limits(allowance.limits, allowance.limited),
+            span=turn.span,
         )
         return self._planner.choose(situation)
 

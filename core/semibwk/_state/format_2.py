@@ -152,6 +152,7 @@ def limit_books(old: State) -> State:
     return {
         "targets": limits["targets"],
         "credits": limits["credits"],
+        "written_off": np.zeros(len(old["problem"].get("max_cost_per_reward", ()))),
         "periods_unmet": rounds_unmet / old["calendar"]["horizon"],
         "decisions_unmet": decisions_unmet,
         "warned": set(limits["warned"]),

@@ -30,11 +30,15 @@ _Record = TypeVar("_Record")
 
 
 class _Declaration(NamedTuple):
+    """What `stored` leaves in a class body."""
+
     key: str
     new: Callable[[Any], "Saved"] | None
 
 
 class _Member(NamedTuple):
+    """Where the value of one key goes, and its type."""
+
     attribute: str
     kind: Any
     new: Callable[[Any], "Saved"] | None = None

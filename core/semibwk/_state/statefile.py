@@ -9,12 +9,14 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from semibwk._state import format_1, format_2
+from semibwk._state import format_1, format_2, format_2_serving
 from semibwk._state.codec import from_json, to_json
 from semibwk._state.saving import check_keys
 from semibwk._util.errors import SemiBwKError, StateError
 from semibwk._util.types import State
 
+Source = str | os.PathLike[str] | bytes
+"""A file, or its contents."""
 FORMAT = 3
 _MAGIC = b"semibwk-agent"
 _WAITS = (0.01, 0.05, 0.2, 0.75, 1.0)
@@ -26,7 +28,7 @@ def _checked(path: object) -> str:
     return os.fsdecode(path)
 
 
-def name_of(source: str | os.PathLike[str] | bytes) -> str:
+def name_of(source: Source) -> str:
     """What to call a state in a message."""
     return "the state" if isinstance(source, bytes) else str(source)
 
@@ -85,7 +87,7 @@ def _read(path: str | os.PathLike[str]) -> bytes:
 
 
 @contextlib.contextmanager
-def loading(source: str | os.PathLike[str] | bytes, saved_by: str) -> Iterator[State]:
+def loading(source: Source, saved_by: str) -> Iterator[State]:
     """Give the state in a file or in bytes, in the present format, and name it in whatever goes wrong with it."""
     name = name_of(source)
     author, state = unpack(source if isinstance(source, bytes) else _read(source), name)
@@ -112,8 +114,11 @@ def unpack(data: bytes, path: str) -> tuple[str, State]:
         raise StateError(f"{path} is truncated or damaged: restore it from a copy")
     try:
         contents = dict(from_json(body))
-        for upgrade in (format_1.upgrade, format_2.upgrade)[version - 1 :]:
-            contents = upgrade(contents)
+        if version == 1:
+            contents = format_1.upgrade(contents)
+        if version <= 2:
+            is_agent = not format_2_serving.is_served(contents)
+            contents = format_2.upgrade(contents) if is_agent else format_2_serving.upgrade(contents)
         check_keys(contents, ("saved_by", "state"))
     except StateError as error:
         raise StateError(f"cannot load {path}: {error}") from error

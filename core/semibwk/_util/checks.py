@@ -4,6 +4,7 @@ import array
 import math
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import timedelta
 from decimal import Decimal
 from typing import Any
 
@@ -59,6 +60,10 @@ def positive(value: object, what: str) -> float:
     if number < 1e-30:
         raise SemiBwKError(f"{what} must be more than 0, not {value!r}")
     return number
+
+
+def seconds(value: object, what: str) -> float:
+    return positive(value.total_seconds() if isinstance(value, timedelta) else value, f"{what}, in seconds,")
 
 
 def budget(value: object, what: str) -> float:

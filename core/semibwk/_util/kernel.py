@@ -14,6 +14,8 @@ _log = logging.getLogger("semibwk")
 
 
 class _Kernel:
+    """A function that is compiled at its first call."""
+
     def __init__(self, function: Callable[..., Any]) -> None:
         functools.update_wrapper(self, function)
         self.py_func = function  # Named as on numba's own functions.

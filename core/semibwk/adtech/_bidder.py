@@ -6,20 +6,17 @@ from typing import Any, Literal
 import numpy as np
 
 from semibwk._agent import Agent
-from semibwk._model.ladders import Ladders
-from semibwk._model.problem import Problem
 from semibwk._util import checks
 from semibwk._util.errors import FeedbackError, SemiBwKError, unknown, warn
 from semibwk._util.types import Floats, Ints
+from semibwk.adtech._bid_outcomes import BidOutcomes
 from semibwk.adtech._grid import ByName, Grid, Prices
 from semibwk.adtech._history import read_history
-from semibwk.adtech._losses import outcomes_of_higher_bids
 from semibwk.adtech._prices import ABOVE_THE_BID, PRICE_SLACK
+from semibwk.adtech._problems import MONEY, buyer_problem
 from semibwk.adtech._totals import read_totals
-from semibwk.adtech._trader import Trader, one_price_each
-from semibwk.adtech._wins import COST, COUNT, REWARD, VALUE, Win, outcomes_by_bid, read_wins
-
-_MONEY = "money"
+from semibwk.adtech._trader import Trader
+from semibwk.adtech._wins import COST, COUNT, VALUE, Win, read_wins
 
 
 class Bidder(Trader):
@@ -85,37 +82,29 @@ class Bidder(Trader):
             raise SemiBwKError("reward_is_value is for bids that are multiples of a value: give max_value too")
         grid = Grid.read(self._noun, keywords, bids, "bids")
         max_values = None if max_value is None else grid.amounts(max_value, "max_value")
-        auctions = grid.by_atom(grid.amounts(auctions_per_round, "auctions_per_round"))
-        reward = grid.by_atom(grid.amounts(max_reward, "max_reward"))
-        value = dict.fromkeys(auctions, 1.0) if max_values is None else grid.by_atom(max_values)
-        bid = {atom: price for prices in grid.ladders.values() for atom, price in prices.items()}
-        bids_its_value = reward_is_value and rule == "second-price" and objective == "reward"
-        problem = Problem(
-            one_price_each(grid),
-            budgets={_MONEY: budget},
-            horizon=horizon,
-            max_reward={atom: reward[atom] * auctions[atom] for atom in bid},
-            max_consumption={_MONEY: {atom: bid[atom] * value[atom] * auctions[atom] for atom in bid}},
-            features={"bid_per_reward": bid} if bids_its_value else None,
-            max_trials=auctions,
-            ladders=Ladders(rule, grid.ladders),
-            cost_in_reward={_MONEY: 1.0} if objective == "profit" else None,
-            lasting=None if lasting is None else {_MONEY: lasting},
-            max_cost_per_reward=None if max_cost_per_reward is None else {_MONEY: max_cost_per_reward},
+        problem = buyer_problem(
+            grid,
+            budget,
+            horizon,
+            rule=rule,
+            auctions=grid.amounts(auctions_per_round, "auctions_per_round"),
+            max_rewards=grid.amounts(max_reward, "max_reward"),
+            max_values=max_values,
+            profit=objective == "profit",
+            max_cost_per_reward=max_cost_per_reward,
+            reward_is_value=reward_is_value,
+            lasting=lasting,
         )
         self._start(problem, {"max_value": max_values}, options)
 
     def _wrap(self, agent: Agent) -> None:
         super()._wrap(agent)
-        assert agent.problem.ladders is not None
-        self._second_price = agent.problem.ladders.kind == "second-price"
-        self._lowest = self._grid.lowest_revealed(second_price=self._second_price and agent.uses_revealed)
-        self._profit = bool(agent.problem.cost_in_reward)
         self._latest_bids: Ints = self._settings.setdefault("latest_bids", self._grid.firsts.copy())
         """For each keyword, the atom of its bid in the last offer that was observed. It is saved with the agent."""
         max_values = self._settings["max_value"]
         self._multiples = max_values is not None
-        self._max_values = np.maximum(list(max_values.values()), 1e-300) if self._multiples else None
+        by_keyword = np.maximum(list(max_values.values()), 1e-300) if self._multiples else None
+        self._outcomes = BidOutcomes(self._grid, agent.problem, by_keyword, uses_revealed=agent.uses_revealed)
 
     def observe(
         self,
@@ -144,19 +133,12 @@ class Bidder(Trader):
         grid = self._grid
         played = self.agent.decision(id).indices
         won = read_wins(wins, grid.index, multiples=self._multiples)
-        columns = grid.columns(won.keywords, played, id)
-        atoms, table = outcomes_by_bid(played, self._lowest, grid.prices, columns, won.prices, won.rewards, won.values)
-        overpaid = won.prices > PRICE_SLACK * grid.prices[played[columns]] * won.values
-        if losses is not None:
-            lost = read_wins(losses, grid.index, multiples=self._multiples)
-            columns = grid.columns(lost.keywords, played, id)
-            higher, its_table = outcomes_of_higher_bids(
-                grid, played, table[:, : len(played)], columns, lost, self._second_price
-            )
-            atoms, table = np.append(atoms, higher), np.hstack([table, its_table])
+        lost = None if losses is None else read_wins(losses, grid.index, multiples=self._multiples)
+        atoms, table = self._outcomes.tabulate(played, won, lost, id)
         self._report(id, len(played), atoms, table, rounds, ripe)
-        if overpaid.any():
-            self._warn_of_price()
+        bids = grid.prices[played[grid.columns(won.keywords, played, id)]]
+        if (won.prices > PRICE_SLACK * bids * won.values).any():
+            warn(ABOVE_THE_BID)
 
     def observe_totals(self, id: int, totals: Mapping[str, tuple[float, ...]] | None = None) -> None:
         """Report an offer's outcome from a platform's report, which has no single prices. Use this or `observe`.
@@ -176,7 +158,7 @@ class Bidder(Trader):
         table[:, self._grid.columns(keywords, played, id)] = given
         self._report(id, len(played), played, table)
         if (table[COST] > PRICE_SLACK * self._grid.prices[played] * table[VALUE if self._multiples else COUNT]).any():
-            self._warn_of_price()
+            warn(ABOVE_THE_BID)
 
     def add_reward(self, id: int, keyword: str, reward: float) -> None:
         """Report a reward that came after its offer was observed, such as a sale. Each call adds to the earlier ones.
@@ -211,7 +193,7 @@ class Bidder(Trader):
         Raises:
             SemiBwKError: A number is wrong, or a budget is given although it is lasting.
         """
-        self.agent.new_period(None if budget is None else {_MONEY: budget}, horizon, traffic=traffic)
+        self.agent.new_period(None if budget is None else {MONEY: budget}, horizon, traffic=traffic)
 
     def warm_start(self, results: Any, *, rounds: float) -> None:
         """Learn from past results. This uses no budget and no round.
@@ -228,46 +210,33 @@ class Bidder(Trader):
         if checks.amount(rounds, "rounds", error=FeedbackError) == 0:
             raise FeedbackError("rounds must be more than 0: give the number of rounds that the results cover")
         names = self.agent.problem.atoms
-        for past in read_history(results, self._grid, second_price=self._second_price, multiples=self._multiples):
+        second_price = self._outcomes.second_price
+        for past in read_history(results, self._grid, second_price=second_price, multiples=self._multiples):
             atoms = [names[atom] for atom in past.atoms]
 
             def named(values: Floats, atoms: list[str] = atoms) -> dict[str, float]:
                 return dict(zip(atoms, values.tolist(), strict=True))
 
-            weights = self._weights(past.atoms, past.table)
+            weights = self._outcomes.weights(past.atoms, past.table)
             self.agent.warm_start(
                 atoms,
-                rewards=named(self._rewards(past.table)),
-                consumption={_MONEY: named(past.table[COST])},
+                rewards=named(self._outcomes.rewards(past.table)),
+                consumption={MONEY: named(past.table[COST])},
                 trials=named(past.table[COUNT]),
                 weights=None if weights is None else named(weights),
                 rounds=rounds * past.share,
             )
-
-    def _warn_of_price(self) -> None:
-        warn(ABOVE_THE_BID, depth=2)
-
-    def _rewards(self, table: Floats) -> Floats:
-        rewards: Floats = table[REWARD] - table[COST] if self._profit else table[REWARD]
-        return rewards
-
-    def _weights(self, atoms: Ints, table: Floats) -> Floats | None:
-        """Where bids are multiples, a win weighs its share of the highest value."""
-        if self._max_values is None:
-            return None
-        weights: Floats = table[VALUE] / self._max_values[self._grid.owners[atoms]]
-        return weights
 
     def _report(
         self, id: int, played: int, atoms: Ints, table: Floats, rounds: float | None = None, ripe: bool = True
     ) -> None:
         self.agent.observe_array(
             id,
-            self._rewards(table),
+            self._outcomes.rewards(table),
             table[COST : COST + 1],
             revealed=atoms[played:],
             trials=table[COUNT],
-            weights=self._weights(atoms, table),
+            weights=self._outcomes.weights(atoms, table),
             rounds=rounds,
             ripe=ripe,
         )

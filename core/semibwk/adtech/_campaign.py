@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import Iterable
 from datetime import datetime, timedelta, tzinfo
+from types import EllipsisType
 from typing import Any, Literal, NamedTuple
 
 import numpy as np
@@ -17,13 +18,13 @@ from semibwk._util.errors import FeedbackError, SemiBwKError, unknown
 from semibwk._util.types import Floats, Ints
 from semibwk.adtech._cluster.joining import Sharing
 from semibwk.adtech._history import read_earnings
+from semibwk.adtech._problems import MONEY
 from semibwk.adtech._service import Id, Service
-from semibwk.adtech._serving import arguments
+from semibwk.adtech._serving import arguments, settings
 from semibwk.adtech._serving.config import Config
-from semibwk.adtech._serving.controller import Parts
-from semibwk.adtech._serving.learners import LearnerSource
-from semibwk.adtech._serving.pricer import CampaignBidder
-from semibwk.adtech._serving.timeline import Periods
+from semibwk.adtech._serving.events import Clicked, Lost, Rewarded, Warmed, Won
+from semibwk.adtech._serving.learners import LearnerSource, LearnerSupply
+from semibwk.adtech._serving.timeline import Periods, read_end
 from semibwk.adtech._serving.worker import Clock, read_clock
 
 _NEEDS_A_VALUE = "under reward_is_value a win earns its value: give one with each bid"
@@ -35,7 +36,7 @@ class Bid(NamedTuple):
     Attributes:
         id: What its notices need. They take it as text too, as it comes back in a URL.
         price: What to bid. 0.0 is no bid.
-        probability: The chance with which this price was chosen. Prices are drawn once for each round.
+        probability: The chance with which this price was chosen. Prices are drawn once for each price table.
     """
 
     id: int
@@ -86,8 +87,8 @@ class Campaign(Service):
         account_budget: The most that they spend together in each period.
         traffic: Weights for equal parts of the period, if you know them. They make the first period better.
         timeout: Seconds or a timedelta, after which silence is a loss. A later notice is still booked.
-        clock: Returns seconds. With a clock of your own, plans are made within `bid`, so that a simulation can be
-            repeated. With a real one, they are made in a thread.
+        clock: Returns seconds. With a clock of your own, prices are planned within `bid`, so that a simulation can be
+            repeated. With a real one, they are planned in a thread.
         seed: Fixes every random choice.
         learner: A name, a learner, or a function that builds one.
         solver: A name.
@@ -105,9 +106,12 @@ class Campaign(Service):
         >>> campaign.reward(bid.id, 1.0, event="order-17")
         >>> campaign.remaining
         499.875
+        >>> campaign.update(budget=250.0)
+        >>> campaign.remaining, campaign.settings["budget"]
+        (249.875, 250.0)
     """
 
-    _trader_class = CampaignBidder
+    _class_name = "Campaign"
 
     def __init__(
         self,
@@ -145,25 +149,26 @@ class Campaign(Service):
                 raise SemiBwKError(unknown(what, given, known))
         if guard is None:
             guard = "likely" if pay_per == "click" else True
-        if max_cost_per_reward is not None:
-            max_cost_per_reward = checks.positive(max_cost_per_reward, "max_cost_per_reward")
-        terms = Config(
+        periods, learners = Periods.read(read_clock(clock), period, timezone), LearnerSupply(learner)
+        config = Config(
             kind=rule,
-            resources=("money",),
-            budgets=np.array([checks.budget(budget, "budget")]),
-            totals=np.array([math.inf if total_budget is None else checks.budget(total_budget, "total_budget")]),
-            highest_price=checks.positive(max_bid, "max_bid"),
+            resources=(MONEY,),
+            budgets=np.array([settings.read("budget", budget)]),
+            totals=np.array([settings.read("total_budget", total_budget)]),
+            periods=periods,
+            ends=read_end(periods.origin, ends, periods.timezone),
+            highest_price=settings.read("max_bid", max_bid),
             guard=read_mode(guard),
-            timeout=arguments.seconds(timeout, "timeout"),
-            traffic=arguments.weights_by_round(traffic),
+            timeout=settings.read("timeout", timeout),
+            traffic=arguments.weights_by_interval(traffic),
+            plugins=learners.with_parts(solver, rounding),
             per_click=pay_per == "click",
             profit=objective == "profit",
             reward_is_value=bool(reward_is_value),
-            max_cost_per_reward=max_cost_per_reward,
+            max_cost_per_reward=settings.read("max_cost_per_reward", max_cost_per_reward),
         )
-        schedule = Periods.read(read_clock(clock), period, timezone, ends)
         sharing = Sharing.read(store, name, ends, account, account_budget)
-        self._start(terms, schedule, clock, Parts.read(learner, solver, rounding), seed, sharing)
+        self._start(config, learners, clock, seed, sharing)
 
     @property
     def spent(self) -> float:
@@ -185,6 +190,48 @@ class Campaign(Service):
         """All that was booked, in all periods."""
         return float(self._standing(in_period=False).spent[0])
 
+    def update(
+        self,
+        *,
+        budget: float | EllipsisType = ...,
+        total_budget: float | EllipsisType | None = ...,
+        max_bid: float | EllipsisType = ...,
+        ends: datetime | timedelta | float | EllipsisType | None = ...,
+        max_cost_per_reward: float | EllipsisType | None = ...,
+        timeout: float | timedelta | EllipsisType = ...,
+        account_budget: float | EllipsisType = ...,
+        **fixed: object,
+    ) -> None:
+        """Change some settings while the campaign runs. What was spent and learned stays.
+
+        With a store, the change is on disk when the call returns, and the other workers follow within about a second.
+
+        Args:
+            budget: For this period and the later ones. Below what this one has spent, bidding stops until the next.
+            total_budget: For the whole life, what is already spent included. None is no limit.
+            max_bid: No bid is higher from now on.
+            ends: When bidding stops, which may be now. None is never. A campaign that has ended can be extended.
+            max_cost_per_reward: It counts from now on: what was saved or owed under the old limit is written off.
+                None is no limit.
+            timeout: For the bids in flight too.
+            account_budget: For all campaigns of the account.
+            **fixed: No other setting can be changed, so naming one is an error.
+
+        Raises:
+            SemiBwKError: A setting is fixed, unknown or out of range. Nothing has changed.
+            StoreError: The store cannot be reached, and the change may not have been made: make the call again.
+        """
+        given = {
+            "budget": budget,
+            "total_budget": total_budget,
+            "max_bid": max_bid,
+            "ends": ends,
+            "max_cost_per_reward": max_cost_per_reward,
+            "timeout": timeout,
+            "account_budget": account_budget,
+        }
+        self._update(given, fixed)
+
     def warm_start(self, results: Any) -> None:
         """Learn from past results what each keyword earns, which otherwise takes longest to learn.
 
@@ -198,10 +245,11 @@ class Campaign(Service):
         Raises:
             FeedbackError: A column is missing, a number is wrong, or `reward_is_value` is set. Nothing has changed.
         """
-        if self._terms.reward_is_value:
+        if self._reward_is_value:
             raise FeedbackError("under reward_is_value each bid says what it earns: do not call warm_start")
-        rows = read_earnings(results, "clicks" if self._terms.per_click else "impressions")
-        self._tell(["warmed", [], *map(list, zip(*rows, strict=True))])
+        rows = read_earnings(results, "clicks" if self._worker.config.per_click else "impressions")
+        keywords, chances, rewards = map(list, zip(*rows, strict=True))
+        self._tell(Warmed(keywords, chances, rewards))
 
     def bid(self, keyword: str, value: float | None = None) -> Bid:
         """Answer a request, and reserve the bid.
@@ -217,7 +265,7 @@ class Campaign(Service):
             SemiBwKError: The keyword is no string, the value is negative or no number, or the campaign is closed.
         """
         if value is None:
-            if self._terms.reward_is_value:
+            if self._reward_is_value:
                 raise SemiBwKError(_NEEDS_A_VALUE)
         elif not (type(value) is float and 0.0 <= value < LARGEST):
             value = checks.amount(value, "value")
@@ -237,7 +285,7 @@ class Campaign(Service):
             SemiBwKError: As for `bid`, or the lengths differ. No bid was made.
         """
         listed = arguments.keywords(keywords)
-        if values is None and self._terms.reward_is_value:
+        if values is None and self._reward_is_value:
             raise SemiBwKError(_NEEDS_A_VALUE)
         checked = None if values is None else arguments.amounts(values, keywords, len(listed), "value", SemiBwKError)
         return Bids(*self._worker.quote_many(listed, checked))
@@ -252,7 +300,7 @@ class Campaign(Service):
         Raises:
             FeedbackError: The id is unknown, or the price is negative or no number. Nothing has changed.
         """
-        self._tell(["won", [arguments.id(id)], [checks.amount(price, "the price", error=FeedbackError)]])
+        self._tell(Won([arguments.id(id)], [checks.amount(price, "the price", error=FeedbackError)]))
 
     def won_many(self, ids: Iterable[Id], prices: ArrayLike) -> None:
         """Report several wins, with their `ids` and `prices`.
@@ -261,7 +309,7 @@ class Campaign(Service):
             FeedbackError: As for `won`, or the lengths differ. None of them was booked.
         """
         listed = arguments.ids(ids)
-        self._tell(["won", listed, arguments.amounts(prices, ids, len(listed), "price", FeedbackError).tolist()])
+        self._tell(Won(listed, arguments.amounts(prices, ids, len(listed), "price", FeedbackError).tolist()))
 
     def lost(self, id: Id, price: float | None = None) -> None:
         """Report a loss, which frees its reservation before the timeout. It does not undo a win.
@@ -274,7 +322,7 @@ class Campaign(Service):
             FeedbackError: The id is unknown, or the price is negative or no number. Nothing has changed.
         """
         told = math.nan if price is None else checks.amount(price, "the price", error=FeedbackError)
-        self._tell(["lost", [arguments.id(id)], [told]])
+        self._tell(Lost([arguments.id(id)], [told]))
 
     def lost_many(self, ids: Iterable[Id], prices: ArrayLike | None = None) -> None:
         """Report several losses, with their `ids` and, if you are told, their `prices`.
@@ -284,9 +332,9 @@ class Campaign(Service):
         """
         listed = arguments.ids(ids)
         if prices is None:
-            self._tell(["lost", listed, [math.nan] * len(listed)])
+            self._tell(Lost(listed, [math.nan] * len(listed)))
         else:
-            self._tell(["lost", listed, arguments.amounts(prices, ids, len(listed), "price", FeedbackError).tolist()])
+            self._tell(Lost(listed, arguments.amounts(prices, ids, len(listed), "price", FeedbackError).tolist()))
 
     def clicked(self, id: Id) -> None:
         """Report a click on the bid `id`. When paying by click, this books its price, once.
@@ -297,7 +345,7 @@ class Campaign(Service):
         Raises:
             FeedbackError: The id is unknown.
         """
-        self._tell(["clicked", [arguments.id(id)]])
+        self._tell(Clicked(arguments.id(id)))
 
     def reward(self, id: Id, amount: float = 1.0, *, event: str | int | None = None) -> None:
         """Report what a win has earned, minutes or weeks later. Each call adds to the earlier ones.
@@ -311,10 +359,10 @@ class Campaign(Service):
         Raises:
             FeedbackError: The id is unknown, the amount is no number, or `reward_is_value` is set.
         """
-        if self._terms.reward_is_value:
+        if self._reward_is_value:
             raise FeedbackError("under reward_is_value a win has already earned its value: do not call reward")
         earned = checks.amount(amount, "the reward", signed=True, error=FeedbackError)
         if not isinstance(event, str | int | np.integer | None):
             raise FeedbackError(f"event must be a string or a whole number, not {event!r}")
         name = None if event is None else f"{event}\0refund" if earned < 0 else str(event)
-        self._tell(["rewarded", [arguments.id(id)], earned, name])
+        self._tell(Rewarded(arguments.id(id), earned, name))

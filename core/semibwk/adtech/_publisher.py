@@ -5,6 +5,7 @@ import os
 import time
 from collections.abc import Iterable, Mapping
 from datetime import datetime, timedelta, tzinfo
+from types import EllipsisType
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -15,12 +16,11 @@ from semibwk._util.errors import FeedbackError, SemiBwKError
 from semibwk._util.types import Floats
 from semibwk.adtech._cluster.joining import Sharing
 from semibwk.adtech._service import Id, Service
-from semibwk.adtech._serving import arguments
+from semibwk.adtech._serving import arguments, settings
 from semibwk.adtech._serving.config import Config
-from semibwk.adtech._serving.controller import Parts
-from semibwk.adtech._serving.learners import LearnerSource
-from semibwk.adtech._serving.pricer import PublisherSeller
-from semibwk.adtech._serving.timeline import Periods
+from semibwk.adtech._serving.events import Lost, Won
+from semibwk.adtech._serving.learners import LearnerSource, LearnerSupply
+from semibwk.adtech._serving.timeline import Periods, read_end
 from semibwk.adtech._serving.worker import Clock, read_clock
 
 _MOST_PRODUCTS = 1000
@@ -32,7 +32,7 @@ class Floor(NamedTuple):
     Attributes:
         id: What its notice needs. That takes it as text too, as it comes back in a URL.
         price: The least to sell for. Infinity is closed: do not sell.
-        probability: The chance with which this price was chosen. Prices are drawn once for each round.
+        probability: The chance with which this price was chosen. Prices are drawn once for each price table.
     """
 
     id: int
@@ -77,7 +77,7 @@ class Publisher(Service):
         {'banner': 899.0}
     """
 
-    _trader_class = PublisherSeller
+    _class_name = "Publisher"
 
     def __init__(
         self,
@@ -103,29 +103,31 @@ class Publisher(Service):
         products = checks.names(checks.mapping(stock, "stock"), "products")
         checks.count(len(products), "the number of products", most=_MOST_PRODUCTS)
         index = checks.Index("product", products)
-        totals = np.full(len(products), math.inf)
-        for product, units in checks.mapping(total_stock, "total_stock").items():
-            totals[index.find(product)] = checks.budget(units, f"the total stock of {product!r}")
+        limited = settings.units_by_product(total_stock, tuple(products), "total stock")
+        totals = np.array([limited.get(product, math.inf) for product in products])
         budgets = np.array([checks.budget(stock[product], f"the stock of {product!r}") for product in products])
         promised = {}
         for product, units in checks.mapping(guaranteed, "guaranteed").items():
             promised[product] = checks.amount(units, f"the guaranteed units of {product!r}")
             if promised[product] > min(budgets[index.find(product)], totals[index.find(product)]):
                 raise SemiBwKError(f"more of {product!r} is guaranteed than is in stock: promise less")
-        terms = Config(
+        periods, learners = Periods.read(read_clock(clock), period, timezone), LearnerSupply(learner)
+        config = Config(
             kind="reserve",
             resources=tuple(products),
             budgets=budgets,
             totals=totals,
-            highest_price=checks.positive(max_price, "max_price"),
+            periods=periods,
+            ends=read_end(periods.origin, ends, periods.timezone),
+            highest_price=settings.read("max_price", max_price),
             guard=read_mode(guard),
-            timeout=arguments.seconds(timeout, "timeout"),
-            traffic=arguments.weights_by_round(traffic),
+            timeout=settings.read("timeout", timeout),
+            traffic=arguments.weights_by_interval(traffic),
+            plugins=learners.with_parts(solver, rounding),
             guaranteed=promised,
         )
-        schedule = Periods.read(read_clock(clock), period, timezone, ends)
         sharing = Sharing.read(store, name, ends)
-        self._start(terms, schedule, clock, Parts.read(learner, solver, rounding), seed, sharing)
+        self._start(config, learners, clock, seed, sharing)
 
     @property
     def spent(self) -> dict[str, float]:
@@ -147,6 +149,34 @@ class Publisher(Service):
         """The units that were sold, in all periods."""
         return self._by_product(self._standing(in_period=False).spent)
 
+    def update(
+        self,
+        *,
+        stock: Mapping[str, float] | EllipsisType = ...,
+        total_stock: Mapping[str, float] | EllipsisType | None = ...,
+        max_price: float | EllipsisType = ...,
+        ends: datetime | timedelta | float | EllipsisType | None = ...,
+        timeout: float | timedelta | EllipsisType = ...,
+        **fixed: object,
+    ) -> None:
+        """Change some settings while the publisher runs, as `Campaign.update` does.
+
+        Args:
+            stock: `{product: units}` for this period and the later ones. A product that is left out keeps its stock,
+                and none can be added. A stock goes before a guarantee.
+            total_stock: The same for the whole life. `math.inf` is no limit for one product, and None for all.
+            max_price: No floor is higher from now on.
+            ends: When selling stops, which may be now. None is never.
+            timeout: For the floors in flight too.
+            **fixed: No other setting can be changed, so naming one is an error.
+
+        Raises:
+            SemiBwKError: A setting is fixed, unknown or out of range. Nothing has changed.
+            StoreError: The store cannot be reached, and the change may not have been made: make the call again.
+        """
+        given = {"stock": stock, "total_stock": total_stock, "max_price": max_price, "ends": ends, "timeout": timeout}
+        self._update(given, fixed)
+
     def floor(self, channel: str, product: str | None = None) -> Floor:
         """Answer a request, and reserve a unit.
 
@@ -161,9 +191,9 @@ class Publisher(Service):
             SemiBwKError: The channel is no string, the product is unknown, or the publisher is closed.
         """
         if product is None:
-            if len(self._terms.resources) > 1:
+            if len(self._resources) > 1:
                 raise SemiBwKError("there are several products: say which one this request is for")
-            product = self._terms.resources[0]
+            product = self._resources[0]
         return Floor(*self._worker.quote((channel, product), None))
 
     def sold(self, id: Id, price: float) -> None:
@@ -172,7 +202,7 @@ class Publisher(Service):
         Raises:
             FeedbackError: The id is unknown, or the price is negative or no number. Nothing has changed.
         """
-        self._tell(["won", [arguments.id(id)], [checks.amount(price, "the price", error=FeedbackError)]])
+        self._tell(Won([arguments.id(id)], [checks.amount(price, "the price", error=FeedbackError)]))
 
     def unsold(self, id: Id) -> None:
         """Report that the floor `id` sold nothing, which frees its unit before the timeout. It does not undo a sale.
@@ -180,7 +210,7 @@ class Publisher(Service):
         Raises:
             FeedbackError: The id is unknown.
         """
-        self._tell(["lost", [arguments.id(id)], [math.nan]])
+        self._tell(Lost([arguments.id(id)], [math.nan]))
 
     def _by_product(self, amounts: Floats) -> dict[str, float]:
-        return dict(zip(self._terms.resources, amounts.tolist(), strict=True))
+        return dict(zip(self._resources, amounts.tolist(), strict=True))

@@ -4,13 +4,12 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from semibwk._agent import Agent
-from semibwk._model.ladders import Ladders
-from semibwk._model.problem import Problem
 from semibwk._util import checks, labels
-from semibwk._util.errors import FeedbackError, SemiBwKError, unknown, warn
+from semibwk._util.errors import FeedbackError, warn
 from semibwk.adtech._grid import ByName, Grid, Prices
 from semibwk.adtech._prices import ABOVE_THE_HIGHEST, PRICE_SLACK
-from semibwk.adtech._trader import Trader, one_price_each
+from semibwk.adtech._problems import seller_problem
+from semibwk.adtech._trader import Trader
 
 
 class Seller(Trader):
@@ -61,24 +60,15 @@ class Seller(Trader):
         **options: Any,
     ) -> None:
         grid = Grid.read(self._noun, checks.mapping(channels, "channels"), reserves, "reserves")
-        auctions = grid.amounts(auctions_per_round, "auctions_per_round")
-        price = grid.amounts(max_price, "max_price")
-        uses: dict[str, dict[str, float]] = {product: {} for product in checks.mapping(stock, "stock")}
-        for channel, atoms in grid.ladders.items():
-            product = channels[channel]
-            if not isinstance(product, str) or product not in uses:
-                raise SemiBwKError(f"channel {channel!r} sells an {unknown('product', product, uses)}")
-            uses[product].update(dict.fromkeys(atoms, auctions[channel]))
-        problem = Problem(
-            one_price_each(grid),
-            budgets=stock,
-            horizon=horizon,
-            max_reward=grid.by_atom({channel: price[channel] * auctions[channel] for channel in price}),
-            max_consumption=uses,
-            max_trials=grid.by_atom(auctions),
-            ladders=Ladders("reserve", grid.ladders),
+        problem = seller_problem(
+            grid,
+            channels,
+            stock,
+            horizon,
+            auctions=grid.amounts(auctions_per_round, "auctions_per_round"),
+            max_prices=grid.amounts(max_price, "max_price"),
+            guaranteed=guaranteed,
             lasting=lasting,
-            min_use=guaranteed,
         )
         self._start(problem, {"products": dict(channels)}, options)
 
@@ -122,10 +112,7 @@ class Seller(Trader):
             used.setdefault(self._settings["products"][channel], {})[atom] = units[atom]
         self.agent.observe(id, revenues, used, trials=units, rounds=rounds)
         if any(revenues[atom] > PRICE_SLACK * units[atom] * self._max_prices[atom] for atom in units):
-            self._warn_of_price()
-
-    def _warn_of_price(self) -> None:
-        warn(ABOVE_THE_HIGHEST, depth=2)
+            warn(ABOVE_THE_HIGHEST)
 
     def new_period(
         self,

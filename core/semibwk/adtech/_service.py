@@ -3,79 +3,117 @@
 import copy
 import os
 import time
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from semibwk._state import statefile
 from semibwk._util import checks
-from semibwk._util.errors import StateError, warn
+from semibwk._util.errors import SemiBwKError, unknown, warn
 from semibwk._util.types import Floats, State
-from semibwk.adtech._cluster.joining import Sharing, Wishes
+from semibwk.adtech._cluster import joining
+from semibwk.adtech._cluster.joining import Address, Sharing
+from semibwk.adtech._cluster.member import Ticket
 from semibwk.adtech._cluster.worker import SharedWorker
 from semibwk.adtech._serving.config import Config
-from semibwk.adtech._serving.controller import Parts
 from semibwk.adtech._serving.diagnostics import Overview, overview
 from semibwk.adtech._serving.engine import Engine
-from semibwk.adtech._serving.interval_stats import Notice
+from semibwk.adtech._serving.events import Event, Paused, Resumed
 from semibwk.adtech._serving.learners import LearnerSource, LearnerSupply
-from semibwk.adtech._serving.pricer import AnyTrader
+from semibwk.adtech._serving.settings import CHANGEABLE, ReadOnlyError, Settings, describe, require_future
 from semibwk.adtech._serving.spending import Standing
-from semibwk.adtech._serving.timeline import Periods
 from semibwk.adtech._serving.worker import Clock, Worker, read_clock
 
 Id = int | str
 
 
 class Service:
-    _trader_class: ClassVar[type[AnyTrader]]
+    """Checks what `Campaign` and `Publisher` are given, and hands it to a worker."""
+
+    _class_name: ClassVar[str]
+    _setting_names: Collection[str] = ()
+    """Empty until there is a worker."""
 
     def _start(
-        self, terms: Config, schedule: Periods, clock: Clock, parts: Parts, seed: int | None, sharing: Sharing | None
+        self, config: Config, learners: LearnerSupply, clock: Clock, seed: int | None, sharing: Sharing | None
     ) -> None:
+        def begin(config: Config) -> Engine:
+            return Engine.begin(config, learners, seed)
+
         if sharing is None:
-            self._use(Worker(Engine.begin(terms, schedule, parts, seed), clock))
-        else:
-            self._use(SharedWorker(Wishes(terms, schedule, parts, seed, clock, self._trader_class), sharing))
+            require_future(config)
+            self._use(Worker(begin(config), clock))
+            return
+        warn(joining.settle_in(config, sharing, begin, clock), depth=2)
+        self._use(SharedWorker(Ticket(sharing.address, self._class_name, learners, clock)))
 
     def _use(self, worker: Worker) -> None:
         self._worker = worker
-        self._terms = worker.terms
+        # Neither of these can be updated.
+        self._resources, self._reward_is_value = worker.config.resources, worker.config.reward_is_value
+        self._setting_names = tuple(describe(worker.config))
 
-    def _tell(self, notice: Notice) -> None:
-        for message in self._worker.tell(notice):
+    def __setattr__(self, name: str, value: object) -> None:
+        if name in self._setting_names and not hasattr(type(self), name):  # A subclass may have such a property.
+            remedy = f"call update({name}=...)" if name in CHANGEABLE else self._what_can_change(name)
+            raise ReadOnlyError(f"assigning to {name} would change nothing: {remedy}")
+        super().__setattr__(name, value)
+
+    def _what_can_change(self, name: str) -> str:
+        changeable = [name for name in self._setting_names if name in CHANGEABLE]
+        if name not in self._setting_names:
+            return unknown("setting", name, changeable)
+        return f"{name} is fixed for the whole life, and update() changes only {', '.join(changeable)}"
+
+    def _update(self, given: State, others: State) -> None:
+        """What is given as `...` stays as it is. `others` are the arguments that `update` does not have."""
+        for name in others:
+            raise SemiBwKError(self._what_can_change(name))
+        self._worker.update({name: value for name, value in given.items() if value is not ...})
+
+    def _tell(self, event: Event) -> None:
+        for message in self._worker.tell(event):
             warn(message, depth=2)
 
     def _standing(self, *, in_period: bool) -> Standing:
-        with self._worker.reading() as desk:
-            return desk.standing(in_period=in_period)
+        with self._worker.reading() as server:
+            return server.standing(in_period=in_period)
 
     def _remaining(self) -> Floats:
-        with self._worker.reading() as desk:
-            left = np.minimum(desk.standing(in_period=True).left, desk.standing(in_period=False).left)
-            return left if desk.loan is None else np.minimum(left, desk.loan.account_left)
+        with self._worker.reading() as server:
+            left = np.minimum(server.standing(in_period=True).left, server.standing(in_period=False).left)
+            lease = server.gate.lease
+            return left if lease is None else np.minimum(left, lease.account_left)
 
     def _reserved(self) -> Floats:
         """The part of what remains that is not free, under whichever budget is the tighter."""
-        with self._worker.reading() as desk:
-            period, life = desk.standing(in_period=True), desk.standing(in_period=False)
+        with self._worker.reading() as server:
+            period, life = server.standing(in_period=True), server.standing(in_period=False)
         return np.where(life.left < period.left, life.reserved, period.reserved)
+
+    @property
+    def settings(self) -> Mapping[str, Any]:
+        """The present settings, read-only, by the names of their arguments: `settings["timeout"]`, for example.
+
+        None stands for no limit. Times are in seconds, `ends` is a reading of the clock, and `learner` is a name.
+        """
+        return Settings(self._worker.settings())
 
     def explain(self) -> Overview:
         """Return a table by keyword, and the reason for underspending if there is any. Print it to read it."""
-        with self._worker.reading(in_full=True) as desk:
-            return overview(desk, self._terms, self._worker.trouble)
+        with self._worker.reading(in_full=True) as server:
+            return overview(server, self._worker.trouble)
 
     def pause(self, names: str | Iterable[str] | None = None) -> None:
         """Stop giving prices for the keywords or channels with these `names`, or for all. Notices are still taken.
 
-        With a store, the other workers follow when they next ask it.
+        With a store, the other workers follow within about a second.
 
         Raises:
             SemiBwKError: A name is no string. One that has not come yet is fine.
         """
-        self._tell(["paused", [], None if names is None else list(checks.names(names, "names"))])
+        self._tell(Paused(None if names is None else checks.names(names, "names")))
 
     def resume(self, names: str | Iterable[str] | None = None) -> None:
         """Undo a `pause` with these `names`. Without any, undo every pause.
@@ -83,7 +121,7 @@ class Service:
         Raises:
             SemiBwKError: A name is no string.
         """
-        self._tell(["resumed", [], None if names is None else list(checks.names(names, "names"))])
+        self._tell(Resumed(None if names is None else checks.names(names, "names")))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the whole state to `path`, with all that is in flight. The file is replaced in one step.
@@ -118,20 +156,47 @@ class Service:
             StateError: The file is missing, damaged or newer, or another class saved it.
         """
         read_clock(clock)
-        supply = None if learner is None else LearnerSupply(learner)
-        trader = cls._trader_class.load(path, learner=supply and supply.new())
-        try:
-            engine = Engine.from_trader(trader, supply)
-        except (KeyError, TypeError, ValueError, IndexError) as error:
-            raise StateError(f"{statefile.name_of(path)} is damaged ({error!r}): restore it from a copy") from error
+        learners = None if learner is None else LearnerSupply(learner)
+        return cls._around(Worker(Engine.load(path, cls._class_name, learners), clock))
+
+    @classmethod
+    def open(
+        cls,
+        store: str | os.PathLike[str],
+        name: str = "default",
+        *,
+        clock: Clock = time.time,
+        learner: LearnerSource | None = None,
+    ) -> Self:
+        """Join one that a store already has, with the store's settings. Close it when you are done.
+
+        Args:
+            store: The path of a SQLite file, or a `redis://` URL.
+            name: Its name in the store.
+            clock: The clock of its other workers, if that is your own.
+            learner: Needed where it is no registered plugin.
+
+        Returns:
+            One more worker. If the end has passed, it warns, and still takes notices.
+
+        Raises:
+            StoreError: The store cannot be opened, or has nothing of this name and class. Nothing is created.
+        """
+        learners = None if learner is None else LearnerSupply(learner)
+        address = Address.read(store, name, create=False)
+        warn(joining.find(address, cls._class_name, read_clock(clock)))
+        return cls._around(SharedWorker(Ticket(address, cls._class_name, learners, clock)))
+
+    @classmethod
+    def _around(cls, worker: Worker) -> Self:
         service: Self = cls.__new__(cls)
-        service._use(Worker(engine, clock))
+        service._use(worker)
         return service
 
     def close(self) -> None:
         """Refuse further requests, and wait for planning to end. Notices and `save` still work.
 
-        With a store, what was borrowed is given back. Without one, nothing is saved.
+        With a store, the worker's lease is given back. Without one, nothing is saved.
         """
         self._worker.close()
 

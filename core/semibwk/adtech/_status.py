@@ -1,16 +1,14 @@
 """A look at the campaigns and publishers in a store, which changes nothing there."""
 
-import math
 import os
 import time
 from dataclasses import dataclass
 
-from semibwk._util.errors import StoreError
-from semibwk.adtech._cluster.event_log import PATIENCE, EventLog, Gap
-from semibwk.adtech._cluster.joining import CAMPAIGN, open_store
-from semibwk.adtech._cluster.replica import Replica
-from semibwk.adtech._serving.diagnostics import Overview, overview
-from semibwk.adtech._serving.engine import desk_in
+import numpy as np
+
+from semibwk._util.types import Floats
+from semibwk.adtech._cluster.joining import Address, names_in, open_store
+from semibwk.adtech._serving.diagnostics import Overview, overview, share_due
 
 
 @dataclass(frozen=True)
@@ -46,27 +44,29 @@ def status(store: str | os.PathLike[str]) -> dict[str, Status]:
     """
     opened = open_store(store, create=False)
     try:
-        names = sorted(name for name in opened.names(PATIENCE) if name.startswith(CAMPAIGN))
-        return {name.removeprefix(CAMPAIGN): _read(EventLog(opened, name)) for name in names}
-    except Gap:
-        raise StoreError(f"the store {opened.label} changed while it was read: try again") from None
+        return {name: _read(Address(opened, name)) for name in names_in(opened)}
     finally:
         opened.close()
 
 
-def _read(feed: EventLog) -> Status:
-    snapshot = feed.open(PATIENCE)
-    if snapshot is None:
-        raise feed.vanished()
-    unread = feed.exchange([], PATIENCE)
-    terms, schedule, desk = desk_in(snapshot.body)
-    replica = Replica(feed, terms, schedule.length, desk, snapshot.head)
-    for entry in unread:
-        replica.replay(entry, math.inf)
-    if snapshot.head["wall_clock"]:
-        desk.advance(time.time())
-    due = desk.plan.budgets * desk.share_due() if desk.share_due() else desk.plan.budgets.clip(max=0.0)
-    amounts = (terms.budgets, desk.standing(in_period=True).spent, due, desk.standing(in_period=False).spent)
-    budget, spent, due_by_name, total = (dict(zip(terms.resources, one.tolist(), strict=True)) for one in amounts)
-    kind = "publisher" if terms.sells else "campaign"
-    return Status(kind, replica.bank.workers, budget, spent, due_by_name, total, overview(desk, terms, None))
+def _read(address: Address) -> Status:
+    replica = address.replay()
+    if replica is None:
+        raise address.log().vanished()
+    server = replica.server
+    if replica.wall_clock:
+        server.advance(time.time())
+    config, per_period, share = server.config, server.spending.budget.per_period, share_due(server)
+
+    def by_name(amounts: Floats) -> dict[str, float]:
+        return dict(zip(config.resources, amounts.tolist(), strict=True))
+
+    return Status(
+        kind=config.class_name.lower(),
+        workers=replica.leases.workers,
+        budget=by_name(config.budgets),
+        spent=by_name(server.standing(in_period=True).spent),
+        due=by_name(per_period * share if share else np.zeros(len(per_period))),
+        total_spent=by_name(server.standing(in_period=False).spent),
+        overview=overview(server, None),
+    )

@@ -8,8 +8,6 @@ from typing import Any, ClassVar, Self
 
 from semibwk._agent import Agent
 from semibwk._model.problem import Problem
-from semibwk._model.protocols import Polytope
-from semibwk._plugins import registry
 from semibwk._state import statefile
 from semibwk._util.errors import SemiBwKError, StateError, unknown
 from semibwk._util.types import State
@@ -20,11 +18,9 @@ _KEY = "adtech"
 """Where `Agent.metadata` holds what is needed to wrap a loaded agent again."""
 
 
-def one_price_each(grid: Grid) -> Polytope:
-    return registry.polytope("partition", groups={name: list(atoms) for name, atoms in grid.ladders.items()})
-
-
 class Trader:
+    """The calls that `Bidder` and `Seller` have in common."""
+
     _noun: ClassVar[str]
     _class_name: ClassVar[str]
 

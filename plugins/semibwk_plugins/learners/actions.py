@@ -44,6 +44,8 @@ class Listing(Saved):
     """
 
     name: ClassVar[str]
+    serves_requests = False
+    """A campaign has dozens of prices for each keyword, whose combinations cannot be listed."""
 
     @staticmethod
     def supports(polytope: Polytope) -> bool:

@@ -129,7 +129,7 @@ class DualPacing(EstimatingLearner):
 
     def plan(self, situation: Situation) -> Floats:
         self._target = situation.pace * situation.size
-        rounds = max(situation.horizon, situation.round)
+        rounds = max(situation.horizon, situation.round) * situation.span
         self._gains = self._step / math.sqrt(rounds) * situation.horizon / np.maximum(situation.budgets, 1e-100)
         prices = self.estimator.prices
         if self._value_bids is not None:

@@ -8,6 +8,8 @@ from semibwk import Floats, Matrix
 
 
 class ExplicitRows(ABC):
+    """Gives `separate` to a polytope that has `rows`."""
+
     @abstractmethod
     def rows(self) -> tuple[Matrix, Floats]:
         """A sparse `A` and `b` such that the polytope is `A @ x <= b` within the unit box."""

@@ -28,6 +28,8 @@ def mixed(size: int, shares: Floats, sets: Sequence[Ints], prices: Floats) -> So
 
 
 class ColumnSolver:
+    """Finds the best mixture of feasible sets, adding one set at a time."""
+
     def __init__(self, polytope: Polytope, engines: Sequence[Engine]) -> None:
         self._polytope, self._engines = polytope, engines
         self._bases_only = bases_only(polytope)

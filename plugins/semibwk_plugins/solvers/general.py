@@ -20,6 +20,8 @@ from semibwk_plugins.solvers.rows import RowSolver
 
 
 class _General:
+    """Hands the program to the first of some LP engines that solves it."""
+
     accepts_sparse = True
     accepts_signed = True
 

@@ -54,6 +54,8 @@ class Program(NamedTuple):
 
 
 class _Basis(NamedTuple):
+    """The variables that the present prices tie."""
+
     members: Ints
     """A variable that ties with its key, a row's slack, or an artificial column that holds a row's starting price."""
     homes: Ints
@@ -76,6 +78,8 @@ class _Focus(NamedTuple):
 
 
 class _Leaving(NamedTuple):
+    """The variable that is furthest out of bounds, and so leaves the basis."""
+
     place: int
     """Its position in the basis or, for a key, that of a member of its group."""
     variable: int

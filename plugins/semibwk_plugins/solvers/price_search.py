@@ -19,6 +19,8 @@ from semibwk_plugins.solvers.general import Specialist
 
 
 class _Line(NamedTuple):
+    """A set whose profit, reward - price x cost, is a line in the price."""
+
     atoms: Ints
     reward: float
     cost: float

@@ -15,6 +15,8 @@ _LONGEST_CHAIN = 100
 
 
 class _Frame(NamedTuple):
+    """One step of a traceback."""
+
     package: str
     file: Path
     line: int

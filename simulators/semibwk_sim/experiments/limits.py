@@ -26,6 +26,8 @@ class Kept(TypedDict):
 
 @dataclass(frozen=True)
 class Limit:
+    """One limit on cost, or one guarantee, of a market."""
+
     kind: Kind
     resource: str
     limit: float

@@ -18,6 +18,8 @@ _MOST_BYTES = 100_000_000
 
 @dataclass(frozen=True)
 class PluginFiles:
+    """A plugin file and its neighbours, in a form that can be sent."""
+
     folder: str
     name: str
     contents: dict[str, bytes]

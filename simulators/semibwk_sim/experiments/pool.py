@@ -23,7 +23,7 @@ _MOST_ON_WINDOWS = 61
 
 
 class WorkerDied(Exception):
-    pass
+    """A worker process ended without an answer."""
 
 
 class _WorkerTraceback(Exception):

@@ -10,6 +10,8 @@ SELDOM = 0.02
 
 
 class Price(NamedTuple):
+    """What one keyword or channel was offered over a run."""
+
     mean: float | None
     """Over the rounds that had a price. None if there were next to none."""
     share: float

@@ -91,6 +91,8 @@ def check_folder(folder: Path, resume: bool | None) -> None:
 
 
 class Store:
+    """Keeps the records of finished runs, so that an interrupted command can go on."""
+
     def __init__(self, folder: Path, experiments: Sequence[Experiment], cargo: Cargo, flags: dict[str, bool]) -> None:
         self._runs, path = folder / "runs", folder / "settings.json"
         asked = {

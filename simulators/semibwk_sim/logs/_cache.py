@@ -13,6 +13,8 @@ Log = TypeVar("Log", AuctionLog, BiddingLog, Report)
 
 
 class LogKey(NamedTuple):
+    """What identifies a log that was read."""
+
     reader: str
     path: str
     form: str

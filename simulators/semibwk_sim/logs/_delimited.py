@@ -91,6 +91,8 @@ def _clean(text: str) -> str:
 
 
 class _Reader:
+    """Cuts delimited text into chunks of cells."""
+
     def __init__(
         self,
         name: str,

@@ -80,6 +80,8 @@ def read_table(path: str, form: LogFormat, kind: Kind) -> Table:
 
 
 class _Builder:
+    """Gathers chunks of cells into columns."""
+
     def __init__(self, table: Table, cpm: bool, mark: str | None) -> None:
         self.table, self.roles, self.kind = table, table.roles, table.roles.kind
         self.numbers: dict[str, NumberColumn] = {}

@@ -74,6 +74,8 @@ def find_report_totals(
 
 
 class _Labels:
+    """Marks the rows that have a word for "total" in them."""
+
     def __init__(self, lines: NDArray[np.int64], labelled: dict[int, Label]) -> None:
         self.any = np.isin(lines, list(labelled))
         self.sure = np.isin(lines, [line for line, label in labelled.items() if label == "sure"])

@@ -18,6 +18,8 @@ from semibwk_sim.logs._source import Source
 
 
 class _Sheet(NamedTuple):
+    """One sheet, whose rows are read on demand."""
+
     title: str
     is_visible: bool
     rows: Callable[[], Iterator[Row]]

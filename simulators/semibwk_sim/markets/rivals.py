@@ -31,6 +31,8 @@ _MOST_RIVALS = 100
 
 
 class RivalWin(NamedTuple):
+    """An auction that a rival has won."""
+
     rival: int
     keyword: int
     price: float
@@ -113,6 +115,8 @@ class Rivalry:
 
 
 class _Rival:
+    """One rival: its bidder, and the wins that it has not heard of yet."""
+
     def __init__(self, rivalry: Rivalry, budget: float, venue: Venue, seed: int) -> None:
         self._rivalry = rivalry
         self._budget = budget

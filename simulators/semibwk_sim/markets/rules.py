@@ -24,6 +24,8 @@ _MOST_SLOTS = 20
 
 
 class Award(NamedTuple):
+    """One winner, and what it pays."""
+
     bidder: int
     price: float
 

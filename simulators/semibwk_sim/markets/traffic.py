@@ -48,6 +48,8 @@ def period_rounds(period: int | None, auctions: int, rounds: int) -> int:
 
 @dataclass(frozen=True)
 class Traffic:
+    """How many auctions a run has, and how their prices drift."""
+
     rounds: int
     auctions: int
     """For each channel or keyword, in each round."""

@@ -14,6 +14,8 @@ _TO_THE_END = 0.99
 
 
 class Table(NamedTuple):
+    """Rows of text, ready to be shown."""
+
     title: str
     headings: list[str]
     rows: list[list[str]]

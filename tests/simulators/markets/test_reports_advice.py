@@ -131,7 +131,7 @@ def test_workers_count_the_same_past_once(tmp_path):
         copy = Campaign.load(second.to_bytes(), clock=clock)
     clock.run_to(2000)
     copy.bid("mug")
-    assert [values.sum() for values in copy._worker._engine.strategist._ripening.evidence()] == [1000, 10]
+    assert [values.sum() for values in copy._worker._engine.controller._feedback.evidence()] == [1000, 10]
 
 
 @pytest.mark.parametrize("past", [None, {"keyword": ["a"], "reward": [1]}, [{"keyword": "a", "wins": -1, "reward": 1}]])

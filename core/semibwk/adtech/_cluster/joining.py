@@ -5,28 +5,29 @@ import math
 import os
 import re
 import time
+from collections.abc import Callable, Sequence
 from datetime import timedelta
 from typing import NamedTuple, Self
 
-import numpy as np
-
-from semibwk._util import checks
-from semibwk._util.errors import SemiBwKError
-from semibwk._util.types import State
+from semibwk._state.saving import dump, restore
+from semibwk._util.errors import SemiBwKError, StoreError, unknown
+from semibwk.adtech._cluster import entries
 from semibwk.adtech._cluster.account import Account
-from semibwk.adtech._cluster.event_log import PATIENCE, EventLog, Snapshot
+from semibwk.adtech._cluster.entries import CampaignEvent
+from semibwk.adtech._cluster.event_log import PATIENCE, Entry, EventLog, Gap, Snapshot
 from semibwk.adtech._cluster.replica import Replica
+from semibwk.adtech._cluster.settings_history import comparable, require_same_options
 from semibwk.adtech._cluster.sqlite_store import SqliteStore
 from semibwk.adtech._cluster.store import Store
+from semibwk.adtech._serving import settings
+from semibwk.adtech._serving.bid_server import BidServer
 from semibwk.adtech._serving.config import Config
-from semibwk.adtech._serving.controller import Parts
-from semibwk.adtech._serving.engine import Engine
-from semibwk.adtech._serving.pricer import AnyTrader
-from semibwk.adtech._serving.timeline import Periods
+from semibwk.adtech._serving.engine import Engine, ServerCopy, server_in
 from semibwk.adtech._serving.worker import Clock
 
-CAMPAIGN, _ACCOUNT = "campaign ", "account "
+_CAMPAIGN, _ACCOUNT = "campaign ", "account "
 """How the names of logs begin. A publisher's begins like a campaign's."""
+_TRIES = 3
 
 
 def open_store(location: object, *, create: bool) -> Store:
@@ -45,19 +46,74 @@ def open_store(location: object, *, create: bool) -> Store:
     return SqliteStore(text, create=create)
 
 
+def names_in(store: Store) -> list[str]:
+    """Of its campaigns and publishers."""
+    return sorted(name.removeprefix(_CAMPAIGN) for name in store.names(PATIENCE) if name.startswith(_CAMPAIGN))
+
+
 def _read_name(name: object, what: str) -> str:
     if not (isinstance(name, str) and name and name.isprintable()):
         raise SemiBwKError(f"{what} must be a string of printable characters, not {name!r}")
     return name
 
 
-class Sharing(NamedTuple):
+class Address(NamedTuple):
+    """Where a shared campaign or publisher is."""
+
     store: Store
     name: str
-    ends_from_now: bool
-    """Then each worker works out another end, and the first one's holds."""
+
+    @classmethod
+    def read(cls, store: object, name: object, *, create: bool) -> Self:
+        return cls(open_store(store, create=create), _read_name(name, "name"))
+
+    def __str__(self) -> str:
+        return f"{self.name!r} in {self.store.label}"
+
+    def log(self) -> EventLog[CampaignEvent]:
+        return EventLog(self.store, _CAMPAIGN + self.name, entries.OF_A_CAMPAIGN)
+
+    def account(self, name: str) -> Account:
+        return Account(EventLog(self.store, _ACCOUNT + name, entries.OF_AN_ACCOUNT), self.name)
+
+    def replay(
+        self,
+        build: Callable[[bytes], BidServer] = server_in,
+        reading: Callable[[], float] = lambda: math.inf,
+        appending: Sequence[Entry[CampaignEvent]] = (),
+        patience: float = PATIENCE,
+    ) -> Replica | None:
+        """Apply the whole log to the server that `build` makes of the snapshot. Return None if there is no such log.
+
+        No entry is applied later than the clock's `reading`.
+        """
+        log = self.log()
+        for _ in range(_TRIES):  # Two more snapshots may have been written while this one was loaded.
+            snapshot = log.open(patience)
+            if snapshot is None:
+                return None
+            with log.reading():
+                replica = Replica(log, build(snapshot.body))
+                restore(replica, snapshot.head)
+            try:
+                unread = log.exchange(appending, patience)
+            except Gap:
+                continue
+            latest = reading()
+            for entry in unread:
+                replica.replay(entry, latest)
+            return replica
+        raise log.damaged("its log does not fit its snapshot")
+
+
+class Sharing(NamedTuple):
+    """The arguments of a constructor that concern its store."""
+
+    address: Address
+    first_end: str | None
+    """If `ends` is a timedelta, each worker works out another end, and the first one's holds. This is it in words."""
     account: str | None
-    account_budget: float | None
+    account_budget: float
 
     @classmethod
     def read(
@@ -70,98 +126,78 @@ class Sharing(NamedTuple):
         if store is None:
             return None
         return cls(
-            open_store(store, create=True),
-            _read_name(name, "name"),
-            isinstance(ends, timedelta),
+            Address.read(store, name, create=True),
+            f"{round(ends.total_seconds())} seconds from the start" if isinstance(ends, timedelta) else None,
             None if account is None else _read_name(account, "account"),
-            None if account is None else checks.positive(account_budget, "account_budget"),
+            math.inf if account is None else settings.read("account_budget", account_budget),
         )
 
-    def feed(self) -> EventLog:
-        return EventLog(self.store, CAMPAIGN + self.name)
 
+def settle_in(config: Config, sharing: Sharing, begin: Callable[[Config], Engine], clock: Clock) -> str | None:
+    """See to it that the store has this campaign, for which `begin` makes an engine. Return a warning, or None.
 
-class Wishes(NamedTuple):
-    """What the user has given a worker."""
-
-    terms: Config
-    schedule: Periods
-    parts: Parts
-    seed: int | None
-    clock: Clock
-    trader_class: type[AnyTrader]
-
-
-def settle_in(wishes: Wishes, sharing: Sharing) -> Account | None:
-    """See to it that the store has this campaign, with these settings. Return its account."""
-    feed, schedule = sharing.feed(), wishes.schedule
-    snapshot = feed.open(PATIENCE)
-    if snapshot is not None:
-        check(snapshot, wishes, sharing)
-    account = None
+    Raises:
+        SemiBwKError: The store has other settings, and has never had these.
+    """
+    address = sharing.address
+    found = address.replay() or _create(config, sharing, begin, clock)
+    given = comparable(config, sharing.account)
+    present = found.settings()
+    if sharing.first_end is not None:
+        given["ends"], present["ends"] = sharing.first_end, found.first_end or present["ends"]
+    outdated = found.history.outdated(present, given, str(address))
+    require_same_options(found.server.config.plugins, config.plugins, str(address))
     if sharing.account is not None:
-        settings = {"account_budget": sharing.account_budget, "period": schedule.length, "timezone": schedule.timezone}
-        account_feed = EventLog(sharing.store, _ACCOUNT + sharing.account)
-        account = Account(account_feed, sharing.name, settings | {"anchor": schedule.anchor})
-        _compare(account.settings, settings, f"the account {sharing.account!r} in {sharing.store.label}")
-        schedule = dataclasses.replace(schedule, anchor=account.settings["anchor"])
-    if snapshot is None:
-        engine = Engine.begin(wishes.terms, schedule, wishes.parts, wishes.seed)
-        replica = Replica(feed, engine.terms, schedule.length, engine.desk, state=None)
-        feed.create(Snapshot(head(replica, wishes, sharing), engine.to_bytes(engine.copy_desk())))
-    return account
+        outdated += _open_account(config, sharing)[1]
+
+    notes = []
+    if outdated:
+        notes.append(f"{address} was updated, and this worker takes its settings: {'; '.join(outdated)}")
+    if config.periods.origin >= found.server.config.ends:
+        notes.append(_ended(address))
+    return ". ".join(notes) or None
 
 
-def head(replica: Replica, wishes: Wishes, sharing: Sharing) -> State:
-    """What a snapshot holds besides the engine."""
-    return {"settings": _settings(wishes, sharing), "wall_clock": wishes.clock is time.time, **replica.get_state()}
+def find(address: Address, class_name: str, now: float) -> str | None:
+    """Check that the store has a campaign, or a publisher, of this name. Return a warning, or None."""
+    found = address.replay()
+    if found is None:
+        raise StoreError(
+            f"the store {address.store.label} has an {unknown('name', address.name, names_in(address.store))}"
+        )
+    config = found.server.config
+    if config.class_name != class_name:
+        raise StoreError(f"{address} is a {config.class_name}: use {config.class_name}.open")
+    return _ended(address) if now >= config.ends else None
 
 
-def check(snapshot: Snapshot, wishes: Wishes, sharing: Sharing) -> None:
-    _compare(snapshot.head["settings"], _settings(wishes, sharing), f"{sharing.name!r} in {sharing.store.label}")
+def _ended(address: Address) -> str:
+    return f"{address} has ended: it gives no more prices unless update() moves its end, but it still takes notices"
 
 
-def _settings(wishes: Wishes, sharing: Sharing) -> State:
-    """By the names of the arguments."""
-    terms, schedule, parts = wishes.terms, wishes.schedule, wishes.parts
-    if terms.sells:
-        own = {
-            "stock": list(zip(terms.resources, terms.budgets.tolist(), strict=True)),
-            "total_stock": terms.totals.tolist(),
-            "max_price": terms.highest_price,
-            "guaranteed": terms.guaranteed,
-        }
-    else:
-        own = {
-            "budget": float(terms.budgets[0]),
-            "total_budget": float(terms.totals[0]),
-            "max_bid": terms.highest_price,
-            "rule": terms.kind,
-            "pay_per": "click" if terms.per_click else "impression",
-            "objective": "profit" if terms.profit else "reward",
-            "max_cost_per_reward": terms.max_cost_per_reward,
-            "reward_is_value": terms.reward_is_value,
-            "account": sharing.account,
-            "account_budget": sharing.account_budget,
-        }
-    ends = schedule.ends if schedule.ends < math.inf else None
-    return {
-        "class": "Publisher" if terms.sells else "Campaign",
-        **own,
-        "period": schedule.length,
-        "timezone": schedule.timezone,
-        "ends": f"{round(schedule.ends - schedule.origin)} seconds from the start" if sharing.ends_from_now else ends,
-        "guard": terms.guard,
-        "timeout": terms.timeout,
-        "traffic": None if np.ptp(terms.traffic) == 0 else terms.traffic.round(6).tolist(),
-        "learner": parts.learners.recipe and parts.learners.recipe["name"],
-        "solver": parts.solver,
-        "rounding": parts.rounding,
-    }
+def _open_account(config: Config, sharing: Sharing) -> tuple[Account, list[str]]:
+    """Begin it if it is new. Also word what the worker has out of date."""
+    assert sharing.account is not None
+    account = sharing.address.account(sharing.account)
+    account.create(sharing.account_budget, config.periods)
+    account.open(PATIENCE)
+    what = f"the account {sharing.account!r} in {sharing.address.store.label}"
+    return account, account.outdated(sharing.account_budget, config.periods, what)
 
 
-def _compare(stored: State, given: State, what: str) -> None:
-    for name, value in given.items():
-        if stored.get(name) != value:
-            theirs, ours = (repr(one)[:100] for one in (stored.get(name), value))
-            raise SemiBwKError(f"{what} has {name}={theirs}, not {ours}: give the same settings, or another name")
+def _create(config: Config, sharing: Sharing, begin: Callable[[Config], Engine], clock: Clock) -> Replica:
+    """Return what the store then has, which is another worker's if that was quicker."""
+    address = sharing.address
+    settings.require_future(config)
+    if sharing.account is not None:
+        account, _ = _open_account(config, sharing)
+        config = dataclasses.replace(config, periods=dataclasses.replace(config.periods, anchor=account.periods.anchor))
+    engine = begin(config)
+    log = address.log()
+    replica = Replica(log, engine.server)
+    replica.account, replica.first_end, replica.wall_clock = sharing.account, sharing.first_end, clock is time.time
+    log.create(Snapshot(dump(replica), engine.to_bytes(ServerCopy.of(engine.server))))
+    created = address.replay()
+    if created is None:
+        raise log.vanished()
+    return created

@@ -17,32 +17,44 @@ _PREFIX = "semibwk:"
 _SHORTEST_TIMEOUT = 0.05
 _CREATE = """
 if redis.call('EXISTS', KEYS[1]) == 0 then
-    redis.call('HSET', KEYS[1], 'format', ARGV[1], 'first', 0, 'position', 0, 'snapshot', ARGV[3])
+    redis.call('HSET', KEYS[1], 'format', ARGV[1], 'start', 0, 'position', 0, 'snapshot', ARGV[3])
     redis.call('DEL', KEYS[2])
     redis.call('RPUSH', KEYS[2], ARGV[2])
 end
 """
 _FIND_MARK = f"""
-local first = tonumber(redis.call('HGET', KEYS[1], 'first'))
+local format, start, old_start = unpack(redis.call('HMGET', KEYS[1], 'format', 'start', 'first'))
+if format and tonumber(format) > {FORMAT} then return false end
+local first = tonumber(start or old_start or '')
 local at = first and tonumber(ARGV[1]) - first
 local marked = at and at >= 0 and redis.call('LINDEX', KEYS[2], at)
 if not marked or string.sub(marked, 1, {SEAL}) ~= ARGV[2] then return false end
 """
+# A worker of format 1 finds nothing once the field "first" is gone. It then reads the snapshot, and is refused there.
+_UPGRADE = f"""
+if old_start then
+    redis.call('HSET', KEYS[1], 'format', {FORMAT}, 'start', first)
+    redis.call('HDEL', KEYS[1], 'first')
+end
+"""
 _EXCHANGE = f"""{_FIND_MARK}
+if #ARGV > 2 then {_UPGRADE} end
 local unread = redis.call('LRANGE', KEYS[2], at + 1, -1)
 for new = 3, #ARGV do redis.call('RPUSH', KEYS[2], ARGV[new]) end
 return unread
 """
-_COMPACT = f"""{_FIND_MARK}
+_COMPACT = f"""{_FIND_MARK}{_UPGRADE}
 local replaced = redis.call('HGET', KEYS[1], 'position')
 if tonumber(replaced) < tonumber(ARGV[1]) then
     redis.call('LTRIM', KEYS[2], replaced - first, -1)
-    redis.call('HSET', KEYS[1], 'first', replaced, 'position', ARGV[1], 'snapshot', ARGV[3])
+    redis.call('HSET', KEYS[1], 'start', replaced, 'position', ARGV[1], 'snapshot', ARGV[3])
 end
 """
 
 
 class RedisStore:
+    """Each call is one script, which Redis runs as a whole."""
+
     def __init__(self, url: str) -> None:
         self._url = url
         self._clients: dict[float, redis.Redis] = {}

@@ -2,115 +2,139 @@
 
 import math
 
+from semibwk._state.saving import Saved, stored
 from semibwk._util.types import State
 from semibwk.adtech._cluster import reports
-from semibwk.adtech._cluster.event_log import EventLog
-from semibwk.adtech._cluster.lease_manager import Claim, LeaseManager, Timing
+from semibwk.adtech._cluster.entries import CampaignEvent, Claim, Joined, Planned, Reported
+from semibwk.adtech._cluster.event_log import Entry, EventLog
+from semibwk.adtech._cluster.lease_manager import LeaseManager
+from semibwk.adtech._cluster.settings_history import SettingsHistory, comparable
 from semibwk.adtech._serving.bid_server import BidServer
-from semibwk.adtech._serving.config import Config
-from semibwk.adtech._serving.interval_stats import PriceTable
+from semibwk.adtech._serving.events import Lost, Updated
 from semibwk.adtech._serving.series import BLOCK, Series
 
-_PLANS_FOR_A_SNAPSHOT = 16
+_TABLES_FOR_A_SNAPSHOT = 16
 
 
-class Replica:
-    """The caller holds the desk's lock."""
+class Replica(Saved):
+    """A bid server, and what only a shared one needs. The caller holds the lock."""
 
-    def __init__(self, feed: EventLog, terms: Config, period: float, desk: BidServer, state: State | None) -> None:
-        self.feed = feed
-        self.desk = desk
-        self.timing = Timing.of(terms, period)
-        self.bank = LeaseManager(terms, self.timing, desk)
-        self.leader: int | None = None
-        """The number of the series whose worker makes the plans."""
+    leader: int | None = stored("leader")
+    """The number of the series whose worker makes the price tables."""
+    leases: LeaseManager = stored("leases")
+    account: str | None = stored("account")
+    history: SettingsHistory = stored("history")
+    first_end: str | None = stored("first_end")
+    """If `ends` was given as a timedelta, and has not been updated: that length of time, in words."""
+    wall_clock: bool = stored("wall_clock")
+    """Whether its times are those of `time.time`."""
+
+    def __init__(self, log: EventLog[CampaignEvent], server: BidServer) -> None:
+        self.log = log
+        self.server = server
+        self.leader = self.account = self.first_end = None
+        self.leases = LeaseManager(server)
+        self.history = SettingsHistory()
+        self.wall_clock = False
         self.due_since = math.inf
-        """Since when this worker has been waiting for a plan."""
-        self._plans = 0
+        """Since when this worker has been waiting for a table."""
+        self._tables = 0
         """Since the last snapshot."""
         self._has_joined = False
         self._newest: Series | None = None
-        if state is not None:
-            self.leader = state["leader"]
-            self.bank.set_state(state["bank"])
-            desk.adopt(desk.register.stand_in(-2 * BLOCK))
+
+    def _after_restore(self) -> None:
+        """The series that was the snapshot's own belongs to the worker that wrote it."""
+        self.server.adopt(self.server.register.stand_in(-2 * BLOCK))
 
     @property
     def leads(self) -> bool:
-        return self.leader == self.desk.register.own.number
+        return self.leader == self.server.register.own.number
 
     @property
     def wants_snapshot(self) -> bool:
-        return self._plans >= _PLANS_FOR_A_SNAPSHOT or self.feed.is_long
+        return self._tables >= _TABLES_FOR_A_SNAPSHOT or self.log.is_long
 
-    def replay(self, entry: State, reading: float) -> None:
+    def settings(self) -> State:
+        return comparable(self.server.config, self.account)
+
+    def replay(self, entry: Entry[CampaignEvent], reading: float) -> None:
         """Apply an entry at the time at which it was written, but no later than this reading of the clock."""
-        self.pass_time(max(min(entry["time"], reading), self.desk.timeline.reading))
-        self.apply(entry)
+        self.pass_time(max(min(entry.time, reading), self.server.timeline.reading))
+        self.apply(entry.event)
 
     def pass_time(self, reading: float) -> None:
         """A long silence in the log means that notices had nowhere to go. Those of dead workers may still come."""
-        was_silent = reading > self.desk.timeline.reading + self.timing.lease
+        was_silent = reading > self.server.timeline.reading + self.leases.timing.lease
         if was_silent:
-            self.bank.call_in()
-        self.desk.advance(reading)
+            self.leases.call_in()
+        self.server.advance(reading)
         if was_silent:
-            self.bank.restart_leases()
+            self.leases.restart()
 
     def join(self) -> None:
         """Take the series that the latest entry opened."""
         assert self._newest is not None
         self._has_joined = True
-        self._newest.first_unreported = self._newest.journal.next_serial
-        self.desk.roster.unreported = []
-        self.desk.adopt(self._newest)
+        self._newest.first_unreported = self._newest.log.next_serial
+        self.server.keywords.unreported = []
+        self.server.adopt(self._newest)
 
-    def apply(self, entry: State) -> set[str | None]:
+    def apply(self, event: CampaignEvent) -> set[str | None]:
         """Return the warnings that a notice gives."""
-        match entry["kind"]:
-            case "notice":
-                return self.desk.take(entry["notice"])
-            case "join":
-                self._open_series(entry)
-            case "report":
-                self._take_report(entry)
-            case "plan" if entry["series"] == self.leader:
-                self._install(entry)
+        match event:
+            case Joined():
+                self._open_series(event)
+            case Reported():
+                self._take_report(event)
+            case Planned():
+                self._install(event)
+            case Updated():
+                self._update(event)
+            case _:
+                return self.server.take(event)
         return set()
 
-    def _open_series(self, entry: State) -> None:
-        """A worker becomes the leader if there is none, or if it names the present one to replace."""
-        self._newest = self.desk.register.open()
-        self._newest.worker = entry["worker"]
-        self.bank.note(self._newest.number, Claim.of_nothing(len(self._newest.used)))
-        if self.leader in (None, entry["replaces"]):
+    def _open_series(self, event: Joined) -> None:
+        self._newest = self.server.register.open()
+        self._newest.worker = event.worker
+        self.leases.note(self._newest.number, Claim.of_nothing(len(self._newest.used)))
+        if self.leader in (None, event.replaces):
             self.leader = self._newest.number
 
-    def _take_report(self, entry: State) -> None:
-        desk = self.desk
-        series = desk.register.find(entry["series"] * BLOCK)
-        if series is None or series.worker != entry["worker"]:  # The store has lost the entry with which it joined.
+    def _take_report(self, report: Reported) -> None:
+        server = self.server
+        series = server.register.find(report.series * BLOCK)
+        if series is None or series.worker != report.worker:  # The store has lost the entry with which it joined.
             return
-        desk.register.activate(series)
-        reports.take(desk, series, entry["report"])
-        if series is not desk.register.own:
-            desk.take(["lost", entry["lost_ids"].tolist(), entry["lost_prices"].tolist()])
-        self.bank.note(series.number, entry["claim"] and Claim(**entry["claim"]))
-        if entry["claim"] is None:
+        server.register.activate(series)
+        reports.take(server, series, report.new)
+        if series is not server.register.own:
+            server.take(Lost(report.lost_ids.tolist(), report.lost_prices.tolist()))
+        self.leases.note(series.number, report.claim)
+        if report.claim is None:
             series.has_left = True
             self.leader = None if self.leader == series.number else self.leader
 
-    def _install(self, entry: State) -> None:
+    def _install(self, event: Planned) -> None:
+        if event.series != self.leader:
+            return
         if not self._has_joined:  # The news is kept, in case this worker becomes the leader.
-            self.desk.open_round()
-        elif not self.leads:  # The leader has had the same briefing.
-            self.desk.brief()
-        self.desk.install(PriceTable.from_state(entry["plan"]))
+            self.server.mark_interval()
+        elif not self.leads:  # The leader has had the same statistics.
+            self.server.end_interval()
+        self.server.install(event.table)
         self.due_since = math.inf
-        self._plans += 1
-        if entry["snapshot"]:
-            self._plans = 0
-            self.feed.note_snapshot()
+        self._tables += 1
+        if event.with_snapshot:
+            self._tables = 0
+            self.log.note_snapshot()
 
-    def get_state(self) -> State:
-        return {"leader": self.leader, "bank": self.bank.get_state()}
+    def _update(self, event: Updated) -> None:
+        before = self.settings()
+        self.server.take(event)
+        after = self.settings()
+        self.history.note(before, after)
+        if self.first_end is not None and before["ends"] != after["ends"]:
+            self.history.note({"ends": self.first_end}, after)
+            self.first_end = None

@@ -18,16 +18,20 @@ _POLL = 0.0005
 """Seconds between tries for the lock. SQLite's own waits grow longer, so that a busy worker could starve another."""
 _TABLES = (
     "CREATE TABLE snapshots (name TEXT PRIMARY KEY, position INTEGER NOT NULL, body BLOB NOT NULL)",
-    "CREATE TABLE entries (name TEXT, position INTEGER, body BLOB NOT NULL, PRIMARY KEY (name, position))",
+    "CREATE TABLE events (name TEXT, position INTEGER, body BLOB NOT NULL, PRIMARY KEY (name, position))",
 )
 
 
 class SqliteStore:
+    """All logs are in two tables, and each call is one transaction."""
+
     def __init__(self, path: str, *, create: bool) -> None:
         self.label = path
         self._uri = f"{Path(path).absolute().as_uri()}?mode="
         self._may_create = create
         self._connection: sqlite3.Connection | None = None
+        self._events = "events"
+        """The name of the table of entries, in the present transaction."""
         self.lock = threading.RLock()
         with _forking:
             _stores.add(self)
@@ -38,7 +42,7 @@ class SqliteStore:
     def create(self, name: str, first_entry: bytes, snapshot: bytes, patience: float) -> None:
         def work(db: sqlite3.Connection) -> None:
             if db.execute("INSERT OR IGNORE INTO snapshots VALUES (?, 0, ?)", (name, snapshot)).rowcount:
-                db.execute("INSERT INTO entries VALUES (?, 0, ?)", (name, first_entry))
+                db.execute("INSERT INTO events VALUES (?, 0, ?)", (name, first_entry))
 
         self._run(work, patience, writes=True)
 
@@ -49,13 +53,13 @@ class SqliteStore:
 
     def exchange(self, name: str, after: Mark, entries: list[bytes], patience: float) -> list[bytes] | None:
         def work(db: sqlite3.Connection) -> list[bytes] | None:
-            if not _holds(db, name, after):
+            if not self._holds(db, name, after):
                 return None
-            query = "SELECT body FROM entries WHERE name = ? AND position > ? ORDER BY position"
+            query = f"SELECT body FROM {self._events} WHERE name = ? AND position > ? ORDER BY position"
             unread = [body for (body,) in db.execute(query, (name, after.position))]
             numbered = enumerate(entries, start=after.position + len(unread) + 1)
             for position, body in numbered:
-                db.execute("INSERT INTO entries VALUES (?, ?, ?)", (name, position, body))
+                db.execute("INSERT INTO events VALUES (?, ?, ?)", (name, position, body))
             return unread + entries
 
         return self._run(work, patience, writes=bool(entries))
@@ -63,8 +67,8 @@ class SqliteStore:
     def compact(self, name: str, upto: Mark, snapshot: bytes, patience: float) -> None:
         def work(db: sqlite3.Connection) -> None:
             row = db.execute("SELECT position FROM snapshots WHERE name = ?", (name,)).fetchone()
-            if row is not None and row[0] < upto.position and _holds(db, name, upto):
-                db.execute("DELETE FROM entries WHERE name = ? AND position < ?", (name, row[0]))
+            if row is not None and row[0] < upto.position and self._holds(db, name, upto):
+                db.execute("DELETE FROM events WHERE name = ? AND position < ?", (name, row[0]))
                 db.execute("REPLACE INTO snapshots VALUES (?, ?, ?)", (name, upto.position, snapshot))
 
         self._run(work, patience, writes=True)
@@ -84,6 +88,7 @@ class SqliteStore:
                     db = self._connection = self._connection or self._connect()
                     with db:
                         db.execute("BEGIN IMMEDIATE" if writes else "BEGIN")
+                        self._check_format(db, writes=writes)
                         return work(db)
             except sqlite3.Error as error:
                 is_busy = getattr(error, "sqlite_errorname", "").startswith(("SQLITE_BUSY", "SQLITE_LOCKED"))
@@ -92,6 +97,24 @@ class SqliteStore:
                 if not is_busy or time.monotonic() >= deadline:
                     raise StoreError(f"the store {self.label} cannot be used: {error}") from None
             time.sleep(_POLL)
+
+    def _holds(self, db: sqlite3.Connection, name: str, mark: Mark) -> bool:
+        query = f"SELECT substr(body, 1, {SEAL}) FROM {self._events} WHERE name = ? AND position = ?"
+        return bool(db.execute(query, (name, mark.position)).fetchone() == (mark.seal,))
+
+    def _check_format(self, db: sqlite3.Connection, *, writes: bool) -> None:
+        """Another process may upgrade the file at any time.
+
+        A worker of format 1 looks at the format only when it connects. So the upgrade renames the table that it needs:
+        its next call fails, and it is refused when it connects again.
+        """
+        (version,) = db.execute("PRAGMA user_version").fetchone()
+        if version > FORMAT:
+            raise StoreError(newer_format(self.label, version))
+        if version == 1 and writes:
+            db.execute("ALTER TABLE entries RENAME TO events")
+            db.execute(f"PRAGMA user_version = {FORMAT}")
+        self._events = "entries" if version == 1 and not writes else "events"
 
     def _connect(self) -> sqlite3.Connection:
         uri = self._uri + ("rwc" if self._may_create else "rw")
@@ -122,11 +145,6 @@ class SqliteStore:
         if application != _APPLICATION and (application or tables or not self._may_create):
             raise StoreError(f"{self.label} is not a semibwk store: give the path of one, or of a new file")
         return bool(application)
-
-
-def _holds(db: sqlite3.Connection, name: str, mark: Mark) -> bool:
-    query = f"SELECT substr(body, 1, {SEAL}) FROM entries WHERE name = ? AND position = ?"
-    return bool(db.execute(query, (name, mark.position)).fetchone() == (mark.seal,))
 
 
 # A connection that is carried across a fork can corrupt the file (sqlite.org/howtocorrupt.html), so none is.

@@ -8,16 +8,16 @@ import weakref
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
+from semibwk._state.saving import dump
 from semibwk._util.errors import FeedbackError, SemiBwKError, SemiBwKWarning, StateError, StoreError, warn
 from semibwk._util.types import State
-from semibwk.adtech._cluster import joining
-from semibwk.adtech._cluster.event_log import PATIENCE, Gap, Snapshot
-from semibwk.adtech._cluster.joining import Sharing, Wishes
-from semibwk.adtech._cluster.member import Member, catch_up
+from semibwk.adtech._cluster.entries import CampaignEvent, Planned
+from semibwk.adtech._cluster.event_log import PATIENCE, Entry, Gap, Snapshot
+from semibwk.adtech._cluster.member import Member, Ticket
 from semibwk.adtech._serving.bid_server import BidServer
-from semibwk.adtech._serving.config import INTERVALS
-from semibwk.adtech._serving.engine import Engine
-from semibwk.adtech._serving.interval_stats import Notice, PriceTable
+from semibwk.adtech._serving.engine import Engine, ServerCopy
+from semibwk.adtech._serving.events import Clicked, Event, Lost, Paused, Won
+from semibwk.adtech._serving.price_table import PriceTable
 from semibwk.adtech._serving.series import BLOCK
 from semibwk.adtech._serving.worker import Worker
 
@@ -25,84 +25,111 @@ _Result = TypeVar("_Result")
 _PATIENCE_IN_A_REQUEST, _PATIENCE_IN_AN_OUTAGE = 0.25, 0.002
 """Seconds. A request asks the store itself only under a clock of the user's own."""
 _READ_EVERY = 1.0
-"""Between its errands, the courier reads the log after so many seconds, for plans, pauses and notices."""
-_KEPT_KINDS = ("won", "clicked", "paused")
-"""Notices that may be sent twice. If the store refuses one, it is also kept and sent when the store is back."""
+"""Between its errands, a worker reads the log after so many seconds, for tables, pauses, updates and notices."""
+_KEPT_KINDS = (Won, Clicked, Paused)
+"""Events that may be sent twice. If the store refuses one, it is also kept and sent when the store is back."""
 _MOST_KEPT = 100_000
-_LATE_PLAN = 1 / 4
-"""A worker takes over from a silent leader once a plan is late by this share of a round."""
-_MEANWHILE = "Until it is back, this worker spends only what it has borrowed, and notices raise StoreError"
+_LATE_TABLE = 1 / 4
+"""A worker takes over from a silent leader once a table is late by this share of an interval."""
+_MEANWHILE = "Until it is back, this worker spends only its lease, and notices raise StoreError"
 _FORKED = "this was built before the process forked: build it in each worker, after the fork (no preload)"
 
 
 class SharedWorker(Worker):
-    """On a real clock, a thread of its own, the *courier*, reports and borrows."""
+    """On a real clock, a thread of its own, the *courier*, reports and renews the lease."""
 
-    def __init__(self, wishes: Wishes, sharing: Sharing) -> None:
-        self._wishes, self._sharing = wishes, sharing
-        self._account = joining.settle_in(wishes, sharing)
+    def __init__(self, ticket: Ticket) -> None:
+        self._ticket = ticket
+        self._store = ticket.address.store
         lock = threading.Lock()
-        self._member = Member(wishes, sharing, self._account, lock, replaces=None, patience=PATIENCE)
-        super().__init__(self._member.engine, wishes.clock)
+        self._member = Member(ticket, lock, replaces=None, patience=PATIENCE)
+        super().__init__(self._member.engine, ticket.clock)
         self._lock = lock
         self._talking = threading.Lock()
-        """Guards the member. It is taken before the desk's lock, and after that for planning."""
-        self._outbox: list[State] = []
+        """Guards the member. It is taken before the bid server's lock, and after that for planning."""
+        self._outbox: list[Entry[CampaignEvent]] = []
         self._outage: str | None = None
         self._forked = False
         self._talk(lambda: self._renew(PATIENCE), PATIENCE)
         self._wake = threading.Event()
         if self._uses_threads:
-            work = (weakref.ref(self), self._wake, min(self._member.replica.timing.interval, _READ_EVERY))
+            work = (weakref.ref(self), self._wake, self.nap)
             threading.Thread(target=_courier, args=work, name="semibwk courier", daemon=True).start()
+        else:
+            self._news_at = self._server.timeline.now + _READ_EVERY
         _workers.add(self)
 
     @property
     def trouble(self) -> str | None:
         return f"{self._outage}. {_MEANWHILE}." if self._outage else self._failure
 
-    def tell(self, notice: Notice) -> set[str | None]:
+    @property
+    def _patience(self) -> float:
+        return _PATIENCE_IN_AN_OUTAGE if self._outage else PATIENCE
+
+    @property
+    def nap(self) -> float:
+        """The seconds for which the courier sleeps, unless it is woken."""
+        return min(self._member.replica.leases.timing.interval, _READ_EVERY)
+
+    def tell(self, event: Event) -> set[str | None]:
         self._refuse_if_forked()
-        patience = _PATIENCE_IN_AN_OUTAGE if self._outage else PATIENCE
+        patience = self._patience
         try:
             with self._lock:
-                self._check(notice)
+                self._check(event)
         except FeedbackError:  # Its worker may have joined since the log was last read.
             self._talk(lambda: self._member.refresh(patience), patience)
             with self._lock:
-                self._check(notice)
-        if notice[0] == "lost":  # Silence would mean the same, so this need not wait for the store.
+                self._check(event)
+        if isinstance(event, Lost):  # Silence would mean the same, so this need not wait for the store.
             with self._lock:
-                self._member.note_losses(*notice[1:])
-                return self._desk.take(notice)
+                self._member.note_losses(event)
+                return self._server.take(event)
 
-        entry = self._member.entry("notice", notice=notice)
+        entry = self._member.entry(event)
         try:
             return self._talk(lambda: self._send([entry], patience), patience)
         except StoreError as error:
             with self._lock:
-                if notice[0] in _KEPT_KINDS and len(self._outbox) < _MOST_KEPT:
+                if isinstance(event, _KEPT_KINDS) and len(self._outbox) < _MOST_KEPT:
                     self._outbox.append(entry)
-                if notice[0] == "paused":
-                    self._desk.take(notice)
+                if isinstance(event, Paused):
+                    self._server.take(event)
             raise StoreError(f"{error}. Make this call again later") from None
+
+    def settings(self) -> State:
+        described, member = super().settings(), self._member
+        if member.account is None:
+            return described
+        return described | {"account": member.replica.account, "account_budget": member.account.budget}
+
+    def update(self, given: State) -> None:
+        super().update(given)
+        self._wake.set()
+
+    def _update_account(self, budget: float) -> None:
+        if self._member.account is None:
+            super()._update_account(budget)
+        patience = self._patience
+        self._talk(lambda: self._member.update_account(budget, patience), patience)
 
     @contextlib.contextmanager
     def reading(self, *, in_full: bool = False) -> Iterator[BidServer]:
         self._refuse_if_forked()
-        patience = _PATIENCE_IN_AN_OUTAGE if self._outage else PATIENCE
+        patience = self._patience
         with contextlib.suppress(StoreError):
             self._talk(lambda: self._renew(patience) if in_full else self._member.refresh(patience), patience)
-        with super().reading() as desk:
-            yield desk
+        with super().reading() as server:
+            yield server
 
     def to_bytes(self) -> bytes:
         self._refuse_if_forked()
         self._talk(lambda: self._renew(PATIENCE), PATIENCE)
-        engine, _ = catch_up(self._wishes, self._sharing, [], PATIENCE)
-        engine.strategist.take_over(engine.desk.plan.offer)
-        engine.desk.adopt(engine.desk.register.open())
-        return engine.to_bytes(engine.copy_desk())
+        engine, _ = self._ticket.catch_up([], PATIENCE)
+        engine.controller.take_over(engine.server.table.number)
+        engine.server.adopt(engine.server.register.open())
+        return engine.to_bytes(ServerCopy.of(engine.server))
 
     def for_twin(self) -> State:
         raise StateError(
@@ -115,16 +142,16 @@ class SharedWorker(Worker):
             return
         super().close()
         self._wake.set()
-        with contextlib.suppress(StoreError):  # The loan then ends like that of a worker that has died.
+        with contextlib.suppress(StoreError):  # The lease then ends like that of a worker that has died.
             self._talk(lambda: self._renew(PATIENCE), PATIENCE)
         with self._talking:
-            self._desk.errand_at = -math.inf  # A renewal that was under way may have put it off.
-            self._sharing.store.close()
+            self._server.gate.errand_at = -math.inf  # A renewal that was under way may have put it off.
+            self._store.close()
 
     def note_fork(self) -> None:
         self._forked = True
         self._lock = threading.Lock()
-        self._desk.errand_at = -math.inf
+        self._server.gate.errand_at = -math.inf
 
     def _refuse_if_forked(self) -> None:
         if self._forked:
@@ -135,55 +162,73 @@ class SharedWorker(Worker):
         with self._lock:
             self._refuse_if_closed()
             self._advance()
-            desk, loan, replica = self._desk, self._member.loan, self._member.replica
-            now = desk.timeline.now
-            if requests > 1 and loan.expect(desk.loan_left(loan), requests * desk.typical_amount):
-                desk.errand_at = min(desk.errand_at, loan.next_renewal)
-            if desk.plan_is_due:
-                replica.due_since = min(replica.due_since, now)
-                desk.postpone()
-            elif now < desk.errand_at:
-                return
-            desk.errand_at = loan.next_renewal = now + replica.timing.interval / 10
-            if now < loan.until:
-                desk.errand_at = min(desk.errand_at, loan.until)
-            desk.is_cut_off = now >= loan.until and self._outage is not None
-            desk.recheck()
-        if self._uses_threads:
+            now = self._server.timeline.now
+            wants_news = now >= self._news_at
+            if wants_news:
+                self._news_at = now + _READ_EVERY
+            has_errand = self._claim_errand(requests)
+        if wants_news and not has_errand and self._outage is None:
+            self._read_news(_PATIENCE_IN_A_REQUEST)
+            with self._lock:
+                has_errand = self._claim_errand(requests)
+        if has_errand and self._uses_threads:
             self._wake.set()
-        else:
+        elif has_errand:
             self._run_errand(_PATIENCE_IN_AN_OUTAGE if self._outage else _PATIENCE_IN_A_REQUEST)
+
+    def _claim_errand(self, requests: int) -> bool:
+        """Say whether the store must be asked before so many requests. If so, the next ones do not ask again."""
+        server, lease, replica = self._server, self._member.lease, self._member.replica
+        gate, now = server.gate, server.timeline.now
+        if requests > 1 and lease.expect(gate.lease_left(lease), requests * server.typical_amount):
+            gate.ask_store_soon()
+        if server.intervals.is_over:
+            replica.due_since = min(replica.due_since, now)
+            server.intervals.postpone(server.config)
+        elif now < gate.errand_at:
+            return False
+        gate.errand_at = lease.next_renewal = now + replica.leases.timing.interval / 10
+        if now < lease.until:
+            gate.errand_at = min(gate.errand_at, lease.until)
+        server.is_cut_off = now >= lease.until and self._outage is not None
+        gate.recheck()
+        return True
 
     def take_turn(self, *, woken: bool) -> bool:
         """Do the courier's work, and return whether to go on."""
-        with self._lock:
-            self._advance()
-            is_due = woken or self._outage is not None or self._desk.timeline.now >= self._desk.errand_at
-        if is_due:
+        if not (woken or self._closed or self._errand_is_due()):
+            self._read_news(PATIENCE)
+        if woken or self._errand_is_due():  # The news may have been an update.
             self._run_errand(PATIENCE)
-        elif not self._closed:
-            with contextlib.suppress(StoreError):
-                self._talk(lambda: self._member.refresh(PATIENCE), PATIENCE)
         return not self._closed
 
+    def _errand_is_due(self) -> bool:
+        with self._lock:
+            self._advance()
+            return self._outage is not None or self._server.timeline.now >= self._server.gate.errand_at
+
+    def _read_news(self, patience: float) -> None:
+        with contextlib.suppress(StoreError):
+            self._talk(lambda: self._member.refresh(patience), patience)
+
     def _run_errand(self, patience: float) -> None:
-        """Report and borrow, and see to a plan if one is due."""
+        """Report and renew the lease, and see to a table if one is due."""
         with contextlib.suppress(StoreError):
             if not self._closed and self._talk(lambda: self._look_after(patience), patience):
                 self._start_planning()
 
     def _look_after(self, patience: float) -> bool:
-        """Return whether this worker is to make a plan."""
+        """Return whether this worker is to make a table."""
         self._renew(patience)
-        desk, replica = self._desk, self._member.replica
+        server, replica = self._server, self._member.replica
         with self._lock:
-            now = desk.timeline.now
-            if (desk.plan_is_due and desk.has_new_requests) or replica.feed.is_long:
+            now = server.timeline.now
+            if (server.intervals.is_over and server.intervals.has_requests) or replica.log.is_long:
                 replica.due_since = min(replica.due_since, now)
-            lateness = 0.0 if replica.leader is None else _LATE_PLAN * self._engine.schedule.length / INTERVALS
-            takes_over = now >= replica.due_since + lateness and not replica.bank.is_alive(replica.leader)
-            own = desk.register.own
-            needs_ids = own.journal.next_serial - own.first > BLOCK / 2
+            lateness = 0.0 if replica.leader is None else _LATE_TABLE * server.config.interval
+            takes_over = now >= replica.due_since + lateness and not replica.leases.is_alive(replica.leader)
+            own = server.register.own
+            needs_ids = own.log.next_serial - own.first > BLOCK / 2
         if self._closed:
             return False
         if takes_over or needs_ids:
@@ -193,7 +238,7 @@ class SharedWorker(Worker):
     def _talk(self, work: Callable[[], _Result], patience: float) -> _Result:
         """Do some work with the store, and keep track of whether that can be reached."""
         if not self._talking.acquire(timeout=patience):
-            raise StoreError(self._outage or f"the store {self._sharing.store.label} is slow to answer")
+            raise StoreError(self._outage or f"the store {self._store.label} is slow to answer")
         try:
             try:
                 result = work()
@@ -208,26 +253,26 @@ class SharedWorker(Worker):
             raise StoreError(self._outage) from None
         else:
             if self._outage is not None:
-                self._member.hears_all_from = self._desk.timeline.now + self.terms.timeout
-                self._desk.errand_at = -math.inf
+                self._member.hears_all_from = self._server.timeline.now + self._server.config.timeout
+                self._server.gate.errand_at = -math.inf
                 self._outage = None
             return result
         finally:
             self._talking.release()
 
-    def _send(self, entries: list[State], patience: float) -> set[str | None]:
-        roster = self._desk.roster
-        if roster.unreported and not roster.is_full:  # A new keyword should have its slot before its notice counts.
+    def _send(self, entries: list[Entry[CampaignEvent]], patience: float) -> set[str | None]:
+        keywords = self._server.keywords
+        if keywords.unreported and not keywords.is_full:  # A new keyword should have its slot before its notice counts.
             return self._renew(patience, entries)
         with self._emptying_outbox() as kept:
             return self._member.exchange([*kept, *entries], patience)
 
-    def _renew(self, patience: float, entries: list[State] | None = None) -> set[str | None]:
+    def _renew(self, patience: float, entries: list[Entry[CampaignEvent]] | None = None) -> set[str | None]:
         with self._emptying_outbox() as kept:
             return self._member.renew([*kept, *(entries or [])], patience, leaving=self._closed)
 
     @contextlib.contextmanager
-    def _emptying_outbox(self) -> Iterator[list[State]]:
+    def _emptying_outbox(self) -> Iterator[list[Entry[CampaignEvent]]]:
         kept = self._outbox.copy()
         yield kept
         del self._outbox[: len(kept)]
@@ -235,45 +280,43 @@ class SharedWorker(Worker):
     def _rejoin(self, replaces: int | None, patience: float) -> None:
         """Go on as a new member, from the store's snapshot. Requests are answered meanwhile."""
         old = self._member
-        new = Member(self._wishes, self._sharing, self._account, self._lock, replaces, patience)
+        new = Member(self._ticket, self._lock, replaces, patience)
         new.hears_all_from = old.hears_all_from
         new.renew([], patience, leaving=self._closed)
         with self._lock:
-            self._member, self._engine, self._desk = new, new.engine, new.engine.desk
+            self._member, self._engine, self._server = new, new.engine, new.engine.server
         self._outbox.append(old.last_report())
         self._renew(patience)
 
-    def _put_to_use(self, engine: Engine, plan: PriceTable) -> None:
+    def _put_to_use(self, engine: Engine, table: PriceTable) -> None:
         member = self._member
         if member.engine is not engine:
             return
         with_snapshot = member.replica.wants_snapshot
         with self._lock:
-            self._outbox.append(
-                member.entry("plan", series=member.number, plan=plan.get_state(), snapshot=with_snapshot)
-            )
+            self._outbox.append(member.entry(Planned(member.number, table, with_snapshot)))
         with contextlib.suppress(StoreError):
             self._talk(lambda: self._send([], PATIENCE), PATIENCE)
             if with_snapshot and self._member is member:
                 self._write_snapshot(member)
 
     def _write_snapshot(self, member: Member) -> None:
-        feed = member.replica.feed
+        log = member.replica.log
         with self._talking, self._lock:
-            mark, desk = feed.mark, member.engine.copy_desk()
-            head = joining.head(member.replica, self._wishes, self._sharing)
-        feed.compact(Snapshot(head, member.engine.to_bytes(desk)), mark, PATIENCE)
+            mark, server, head = log.mark, ServerCopy.of(member.engine.server), dump(member.replica)
+        log.compact(Snapshot(head, member.engine.to_bytes(server)), mark, PATIENCE)
 
 
-def _courier(reference: "weakref.ref[SharedWorker]", wake: threading.Event, interval: float) -> None:
+def _courier(reference: "weakref.ref[SharedWorker]", wake: threading.Event, nap: float) -> None:
     """It holds its worker only while it works, so that one that was never closed can be collected."""
     while True:
-        woken = wake.wait(interval)
+        woken = wake.wait(nap)
         wake.clear()
         worker = reference()
         with contextlib.suppress(SemiBwKWarning):  # The user has turned warnings into errors.
             if worker is None or not worker.take_turn(woken=woken):
                 return
+        nap = worker.nap if worker else nap
         del worker
 
 

@@ -1,5 +1,5 @@
-"""What `Campaign` and `Publisher` are made of. docs/architecture.md has the overview.
+"""The driver for requests, of which `Campaign` and `Publisher` are made. docs/architecture.md has the overview.
 
-The *desk* answers requests from a table of prices, takes notices and keeps the books. A few times an hour it briefs
-the *strategist*, which reports to a `Bidder` or `Seller` and turns its next offer into the next table.
+The *bid server* answers requests from a *price table*, takes notices and keeps the `Budget`. At the end of each
+*interval* it hands its statistics to the *controller*, whose `Policy` learns from them and draws the next table.
 """

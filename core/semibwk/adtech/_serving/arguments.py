@@ -1,24 +1,19 @@
 """Checks of what a user gives a campaign or publisher."""
 
 from collections.abc import Iterable, Mapping
-from datetime import timedelta
 from typing import cast
 
 import numpy as np
 
-from semibwk._rounds.calendar import read_traffic
+from semibwk._budget.traffic import read_traffic
 from semibwk._util import checks, labels
 from semibwk._util.errors import FeedbackError, SemiBwKError
 from semibwk._util.types import Floats
 from semibwk.adtech._serving.config import INTERVALS
 
 
-def seconds(value: object, what: str) -> float:
-    return checks.positive(value.total_seconds() if isinstance(value, timedelta) else value, f"{what}, in seconds,")
-
-
-def weights_by_round(traffic: Iterable[float] | None) -> Floats:
-    """Lay a user's weights, for any number of equal parts of the period, over the rounds."""
+def weights_by_interval(traffic: Iterable[float] | None) -> Floats:
+    """Lay a user's weights, for any number of equal parts of the period, over the intervals."""
     if traffic is None:
         return np.ones(INTERVALS)
     labels.require_rising(traffic, "traffic")
@@ -26,8 +21,8 @@ def weights_by_round(traffic: Iterable[float] | None) -> Floats:
     weights = read_traffic(traffic if listed is None else listed, len(listed or ()))
     edges = np.linspace(0, 1, len(weights) + 1)
     so_far = np.interp(np.linspace(0, 1, INTERVALS + 1), edges, np.append(0, weights.cumsum()))
-    by_round: Floats = np.diff(so_far) * INTERVALS / so_far[-1]
-    return by_round
+    by_interval: Floats = np.diff(so_far) * INTERVALS / so_far[-1]
+    return by_interval
 
 
 def _listed(given: object, what: str, error: type[SemiBwKError]) -> list[object]:

@@ -5,15 +5,28 @@ from dataclasses import dataclass, field
 
 from semibwk._budget.guard import Mode
 from semibwk._model.ladders import Kind
-from semibwk._util.types import Floats
+from semibwk._util.types import Floats, State
+from semibwk.adtech._serving.timeline import Periods
 
 INTERVALS = 96
-"""The rounds in a period, once traffic is known: quarter hours, if the period is a day."""
+"""The price tables in a period, once traffic is known: one for each quarter of an hour, if the period is a day."""
+ROUND_SIZE = 1000
+"""The requests in a round of size 1, which is the unit of traffic for the budget and the policy."""
+
+
+@dataclass(frozen=True)
+class Plugins:
+    """The names of a policy's parts. A learner that no name and options can build has None for both."""
+
+    learner: str | None
+    learner_options: State | None
+    solver: str
+    rounding: str
 
 
 @dataclass(frozen=True, kw_only=True)
 class Config:
-    """A *resource* is a buyer's money, or one of a seller's products."""
+    """A *resource* is a buyer's money, or one of a seller's products. An update replaces the whole object."""
 
     kind: Kind
     resources: tuple[str, ...]
@@ -21,11 +34,15 @@ class Config:
     """For each period."""
     totals: Floats
     """For the whole life."""
+    periods: Periods
+    ends: float
+    """A reading of the clock, or infinity."""
     highest_price: float
     guard: Mode
     timeout: float
     traffic: Floats
-    """A weight for each round of a period, with the mean 1."""
+    """A weight for each interval of a period, with the mean 1."""
+    plugins: Plugins
     per_click: bool = False
     profit: bool = False
     reward_is_value: bool = False
@@ -37,6 +54,10 @@ class Config:
         return self.kind == "reserve"
 
     @property
+    def class_name(self) -> str:
+        return "Publisher" if self.sells else "Campaign"
+
+    @property
     def no_price(self) -> float:
         """What stands for no bid, or for a closed auction."""
         return math.inf if self.sells else 0.0
@@ -45,3 +66,8 @@ class Config:
     def dearest(self) -> float:
         """The most that one request can use of a budget."""
         return 1.0 if self.sells else self.highest_price
+
+    @property
+    def interval(self) -> float:
+        """Its usual length, in seconds."""
+        return self.periods.length / INTERVALS

@@ -2,13 +2,16 @@
 
 import numpy as np
 
+from semibwk._budget.limits import Returns
 from semibwk._estimation import delays
 from semibwk._estimation.arrays import ratio
 from semibwk._estimation.credibility import borrow
-from semibwk._state.saving import dump
-from semibwk._util.types import Floats, State
-from semibwk.adtech._serving.interval_stats import ClickModel, IntervalStats, Tally
+from semibwk._estimation.delays import LateRewards
+from semibwk._state.saving import Saved, stored
+from semibwk._util.types import Floats
+from semibwk.adtech._serving.interval_stats import IntervalStats, Tally
 from semibwk.adtech._serving.keyword_index import SLOTS
+from semibwk.adtech._serving.price_table import ClickModel
 
 _LEVEL_CLICKS = 300.0
 _LEVEL_PRIOR = 30.0
@@ -16,65 +19,69 @@ _LEVEL_PRIOR = 30.0
 _MIX_FADE = 0.9
 _LEAST_ERROR = 0.1
 """However many clicks were seen, the next ones may be this share more or later than they suggest."""
+_CAUTION = 0.5
+"""Against a limit on cost, the rewards so far count as so many standard deviations fewer: luck is not to be spent."""
 
 
-class DelayedFeedback:
+class DelayedFeedback(Saved):
     """A *chance* is what a reward can come of: a win counted by its value or, when paying by click, a click."""
 
-    def __init__(self, *, per_click: bool, cost_limit: float | None) -> None:
-        self._cost_limit = cost_limit
-        self._per_click = per_click
-        self.totals = Tally.zeros(SLOTS)
-        self._past = np.zeros((2, SLOTS))
-        """As in `News`."""
-        self._cohorts = delays.Cohorts()
-        self._click_delays = np.zeros(delays.BUCKETS)
-        self._reward_delays = np.zeros(delays.BUCKETS)
-        self._reward_squares = 0.0
-        self.largest_reward = 0.0
-        self._recent_prices = np.zeros(SLOTS)
-        self._ripe_for_clicks = np.zeros(SLOTS)
-        self._recent_clicks = self._recent_expected = 0.0
-        self.chances = np.zeros(SLOTS)
-        self.ripe_chances = np.zeros(SLOTS)
-        self.clicks: ClickModel | None = None
-        self.median_delay = 0.0
-        """Of the rewards, in seconds."""
+    totals: Tally = stored("totals")
+    largest_reward: float = stored("largest_reward")
+    _past: Floats = stored("past")
+    """As in `News`."""
+    _rewards: LateRewards = stored("rewards")
+    _click_delays: Floats = stored("click_delays")
+    _recent_prices: Floats = stored("recent_prices")
+    _ripe_for_clicks: Floats = stored("ripe_for_clicks")
+    _recent_clicks: float = stored("recent_clicks")
+    _recent_expected: float = stored("recent_expected")
 
-    def learn(self, briefing: IntervalStats) -> None:
-        news, when = briefing.news, briefing.when
-        self.totals.add(news.tally)
+    def __init__(self) -> None:
+        self.totals = Tally.zeros(SLOTS)
+        self.largest_reward = 0.0
+        self._past = np.zeros((2, SLOTS))
+        self._rewards = LateRewards()
+        self._click_delays = np.zeros(delays.BUCKETS)
+        self._recent_prices, self._ripe_for_clicks = np.zeros((2, SLOTS))
+        self._recent_clicks = self._recent_expected = 0.0
+
+        # Each `learn` works these out anew.
+        self.clicks: ClickModel | None = None
+        self._chances, self._ripe_chances = np.zeros((2, SLOTS))
+        self._median_delay = 0.0
+
+    def learn(self, stats: IntervalStats) -> None:
+        news, when, cohorts = stats.news, stats.when, self._rewards.cohorts
+        self.totals.add(stats.tally)
         self._past += news.past
-        self._cohorts.add(when.since, news.tally.wins, when.now)
+        cohorts.add(when.since, stats.tally.wins, when.now)
         self._click_delays += news.click_delays
-        self._reward_delays += news.reward_delays
-        self._reward_squares += news.reward_squares
+        self._rewards.add(news.reward_delays, news.reward_squares)
         self.largest_reward = max(self.largest_reward, news.largest_reward)
 
-        exposures = self._cohorts.exposures(when.now)
-        self.chances = self.totals.weights.copy()
-        if self._per_click:
-            self.clicks = self._fit_clicks(news.tally, exposures, when.now)
-            clicks_to_come = (self.totals.wins - self._ripe_for_clicks) * self.clicks.rates
-            self.chances *= ratio(self.totals.clicks + clicks_to_come, self.totals.wins)
-        events = self._reward_delays / self._one_reward()
-        shares = delays.fit(events, exposures, delays.REWARD_PRIOR, self._rate_at_the_limit())
-        self.median_delay = delays.median(shares)
-        self.ripe_chances = self.chances * ratio(self._cohorts.ripe(when.now, shares, SLOTS), self.totals.wins)
+        self._chances = self.totals.weights.copy()
+        if stats.config.per_click:
+            self.clicks = self._fit_clicks(stats.tally, when.now)
+            self._chances *= ratio(self.totals.clicks + self._clicks_to_come(self.clicks), self.totals.wins)
+        shares = self._rewards.fit(when.now, self._rate_at(stats.config.max_cost_per_reward))
+        self._median_delay = delays.median(shares)
+        self._ripe_chances = self._chances * ratio(cohorts.ripe(when.now, shares, SLOTS), self.totals.wins)
 
-    def _rate_at_the_limit(self) -> float | None:
+    def _clicks_to_come(self, clicks: ClickModel) -> Floats:
+        return (self.totals.wins - self._ripe_for_clicks) * clicks.rates
+
+    def _rate_at(self, cost_limit: float | None) -> float | None:
         """The rewards for each win that would just keep the limit on cost. Users set limits near what is attainable."""
-        if self._cost_limit is None or self._reward_squares == 0 or not self.totals.wins.any():
+        one_reward = self._rewards.typical_reward
+        if cost_limit is None or one_reward is None or not self.totals.wins.any():
             return None
-        return float(self.costs().sum() / self.totals.wins.sum() / self._cost_limit / self._one_reward())
+        return float(self._costs().sum() / self.totals.wins.sum() / cost_limit / one_reward)
 
-    def _one_reward(self) -> float:
-        """The size of a typical reward, weighted by size."""
-        return self._reward_squares / self._reward_delays.sum() if self._reward_squares > 0 else 1.0
-
-    def _fit_clicks(self, new: Tally, exposures: Floats, now: float) -> ClickModel:
-        shares = delays.fit(self._click_delays, exposures, delays.CLICK_PRIOR)
-        ripe = self._cohorts.ripe(now, shares, SLOTS)
+    def _fit_clicks(self, new: Tally, now: float) -> ClickModel:
+        cohorts = self._rewards.cohorts
+        shares = delays.fit(self._click_delays, cohorts.exposures(now), delays.CLICK_PRIOR)
+        ripe = cohorts.ripe(now, shares, SLOTS)
         rates = borrow(self.totals.clicks, ripe, noise=1.0).means
 
         # A level on top of the long-run rates follows a change within hours.
@@ -94,7 +101,7 @@ class DelayedFeedback:
 
     def evidence(self) -> tuple[Floats, Floats]:
         """For each slot, the ripe chances and the rewards, with those of a warm start."""
-        return self.ripe_chances + self._past[0], self.totals.rewards + self._past[1]
+        return self._ripe_chances + self._past[0], self.totals.rewards + self._past[1]
 
     def largest_past_rate(self) -> float:
         """The most that a slot earned for a chance, by a warm start."""
@@ -102,44 +109,36 @@ class DelayedFeedback:
 
     def expected_rewards(self, most: float) -> Floats:
         """For each slot, what one chance is expected to earn, if that is at most so much."""
-        noise = min(self._one_reward() / most, 1.0) if self._reward_squares > 0 else 1.0
+        noise = min((self._rewards.typical_reward or most) / most, 1.0)
         chances, rewards = self.evidence()
         return most * borrow(rewards / most, chances, noise).means
 
-    def reward_deviation(self) -> float:
-        """The standard deviation of the sum of all rewards, if each came by chance."""
-        return float(np.sqrt(self._reward_squares))
-
-    def costs(self) -> Floats:
+    def _costs(self) -> Floats:
         """For each slot, what its wins have cost or, when paying by click, will have."""
         if self.clicks is None:
             return self.totals.costs
-        clicks_to_come = (self.totals.wins - self._ripe_for_clicks) * self.clicks.rates
-        costs: Floats = self.totals.costs + clicks_to_come * ratio(self.totals.prices, self.totals.wins)
-        return costs
+        return self.totals.costs + self._clicks_to_come(self.clicks) * ratio(self.totals.prices, self.totals.wins)
+
+    def returns(self, stats: IntervalStats, max_reward: float) -> Returns:
+        """What the wins so far have cost and brought, for the limits."""
+        config, earned = stats.config, float(self.totals.rewards.sum())
+        costs = np.full(len(config.resources), self._costs().sum())  # Only a buyer, with one resource, limits its cost.
+        if config.reward_is_value or config.max_cost_per_reward is None:
+            return Returns(stats.spent, costs, earned, np.zeros(len(costs)), gain_to_come=0.0, unripe_share=0.0)
+        unripe = self._chances - self._ripe_chances
+        return Returns(
+            spent=stats.spent,
+            costs=costs,
+            gain=max(earned - _CAUTION * self._rewards.deviation, 0.0),
+            young_costs=np.array([self._costs() @ (1 - ratio(self._ripe_chances, self._chances))]),
+            gain_to_come=float(self.expected_rewards(max_reward) @ unripe),
+            unripe_share=float(unripe.sum() / max(self._chances.sum(), 1e-100)),
+            delay=self._median_delay / config.periods.length,
+        )
 
     def hand_over(self, slot: int, pool: int) -> None:
         self.totals.merge(slot, pool)
-        for values in (*self._cohorts.wins, *self._past, self._ripe_for_clicks, self.chances, self.ripe_chances):
+        by_slot = (self._ripe_for_clicks, self._chances, self._ripe_chances)
+        for values in (*self._rewards.cohorts.wins, *self._past, *by_slot):
             values[pool] += values[slot]
             values[slot] = 0.0
-
-    def get_state(self, slots_in_use: int) -> State:
-        return {
-            "totals": vars(self.totals),
-            "past": self._past,
-            "cohorts": dump(self._cohorts),
-            "delays": [self._click_delays, self._reward_delays],
-            "rewards": [self._reward_squares, self.largest_reward],
-            "clicks": [self._recent_prices, self._ripe_for_clicks, self._recent_clicks, self._recent_expected],
-        }
-
-    def set_state(self, state: State) -> None:
-        """The rest is worked out by the next `learn`."""
-        self.totals = Tally(**state["totals"])
-        self._past = state.get("past", self._past)
-        self._cohorts.times = state["cohorts"]["times"]
-        self._cohorts.wins = [np.pad(wins, (0, SLOTS - len(wins))) for wins in state["cohorts"]["wins"]]
-        self._click_delays, self._reward_delays = state["delays"]
-        self._reward_squares, self.largest_reward = state["rewards"]
-        self._recent_prices, self._ripe_for_clicks, self._recent_clicks, self._recent_expected = state["clicks"]

@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from semibwk._budget.throttle import CATCHING_UP
+from semibwk._util.types import Floats
 from semibwk.adtech._serving.bid_server import BidServer
-from semibwk.adtech._serving.config import Config
-from semibwk.adtech._serving.keyword_index import PAUSED_SLOT, Key, name_of
-from semibwk.adtech._serving.pace import CATCHING_UP
+from semibwk.adtech._serving.config import INTERVALS, Config
+from semibwk.adtech._serving.keyword_index import PAUSED_SLOT, SLOTS, Key, name_of
 
 _OTHERS = "(others)"
 _ROWS_SHOWN = 20
@@ -73,87 +74,105 @@ def _label(key: Key) -> str:
     return (text if text.isprintable() else ascii(text)[1:-1])[:40]
 
 
-def overview(desk: BidServer, terms: Config, failure: str | None) -> Overview:
-    tally, prices = desk.tally(), desk.present_prices()
+def share_due(server: BidServer) -> float:
+    """The share of the period's traffic that has passed."""
+    so_far = np.append(0, server.table.traffic.cumsum())
+    return float(np.interp(server.timeline.moment * INTERVALS, np.arange(INTERVALS + 1), so_far))
+
+
+def _present_prices(server: BidServer) -> Floats:
+    """For each slot, the price for a request of typical value, if the budget has room."""
+    config, prices = server.config, server.lookup.price_array
+    if server.is_stopped:
+        return np.full(SLOTS, config.no_price)
+    return prices if config.sells else np.minimum(prices, config.highest_price)
+
+
+def overview(server: BidServer, failure: str | None) -> Overview:
+    config, tally, prices = server.config, server.attribution.so_far(), _present_prices(server)
+    tally.requests += np.bincount(server.intervals.requests().slots, minlength=SLOTS)
     tally.merge(PAUSED_SLOT, 0)
-    taken = set(desk.roster.slot_of)
+    taken = set(server.keywords.slot_of)
     rows = {}
-    for slot in np.argsort(-tally.requests[: len(desk.roster.keys)], kind="stable").tolist():
-        key = desk.roster.keys[slot]
+    for slot in np.argsort(-tally.requests[: len(server.keywords.keys)], kind="stable").tolist():
+        key = server.keywords.keys[slot]
         if key is None and not (tally.requests[slot] or tally.wins[slot] or tally.rewards[slot]):
             continue
         if key is None:
-            key = (_OTHERS, terms.resources[slot]) if terms.sells else _OTHERS
+            key = (_OTHERS, config.resources[slot]) if config.sells else _OTHERS
             while key in taken:
                 key = f"({key})" if isinstance(key, str) else (f"({key[0]})", key[1])
         counts = (int(tally.requests[slot]), int(tally.wins[slot]))
         rows[key] = Row(*counts, float(tally.costs[slot]), float(tally.rewards[slot]), float(prices[slot]))
     headings = ("keyword", "requests", "wins", "cost", "reward", "bid")
-    if terms.sells:
+    if config.sells:
         headings = ("channel / product", "requests", "sales", "units", "revenue", "floor")
-    return Overview(rows, failure or _underspending(desk, terms, rows), desk.plan.unmet_limits, headings)
+    return Overview(rows, failure or _underspending(server, config, rows), server.table.unmet_limits, headings)
 
 
-def _underspending(desk: BidServer, terms: Config, rows: dict[Key, Row]) -> str | None:
-    if desk.has_ended:
+def _underspending(server: BidServer, config: Config, rows: dict[Key, Row]) -> str | None:
+    if server.has_ended:
         return "it has ended."
-    if desk.all_paused:
+    if server.all_paused:
         return "it is paused."
-    period, life = desk.standing(in_period=True), desk.standing(in_period=False)
-    share_due = desk.share_due()
+    period, life = server.standing(in_period=True), server.standing(in_period=False)
+    due = share_due(server)
     # Without a budget for the period, that of the whole life is the measure.
-    is_limited = np.isfinite(terms.budgets)
-    budgets = np.where(is_limited, terms.budgets, terms.totals)
-    behind = is_limited & (share_due > _TOO_EARLY)
-    behind &= (period.spent + period.expected) / _BEHIND < share_due * np.where(is_limited, budgets, 0.0)
-    held_back = desk.held_back > _MANY * desk.requests_in_period
+    is_limited = np.isfinite(config.budgets)
+    budgets = np.where(is_limited, config.budgets, config.totals)
+    behind = is_limited & (due > _TOO_EARLY)
+    behind &= (period.spent + period.expected) / _BEHIND < due * np.where(is_limited, budgets, 0.0)
+    held_back = server.gate.held_back > _MANY * server.requests_in_period
     starved = held_back & (np.minimum(period.left, life.left) > _MANY * budgets)
     if not (behind | starved).any():
         return None
 
     resource = int((behind | starved).argmax())
     if not is_limited[resource]:
-        return _held_back(terms, desk.held_back / desk.requests_in_period)
-    used = f"{period.spent[resource] / terms.budgets[resource]:.0%}"
-    of_what = f"the stock of {terms.resources[resource]!r} is sold" if terms.sells else "the budget is spent"
-    opening = f"{used} of {of_what}, after {share_due:.0%} of the period's traffic."
-    if life.left[resource] < terms.dearest or desk.plan.budgets[resource] < _BEHIND * terms.budgets[resource]:
+        return _held_back(config, server.gate.held_back / server.requests_in_period)
+    used = f"{period.spent[resource] / config.budgets[resource]:.0%}"
+    of_what = f"the stock of {config.resources[resource]!r} is sold" if config.sells else "the budget is spent"
+    opening = f"{used} of {of_what}, after {due:.0%} of the period's traffic."
+    if (
+        life.left[resource] < config.dearest
+        or server.spending.budget.per_period[resource] < _BEHIND * config.budgets[resource]
+    ):
         return f"{opening} The total for its whole life is the tighter limit."
-    if desk.loan is not None and desk.loan.account_left * desk.loan.account_share < period.left[resource]:
+    if server.gate.account_left < period.left[resource]:
         return f"{opening} The account's budget is the tighter limit."
     if held_back:
-        return f"{opening} {_held_back(terms, desk.held_back / desk.requests_in_period)}"
-    if desk.requests_in_period == 0:
+        return f"{opening} {_held_back(config, server.gate.held_back / server.requests_in_period)}"
+    if server.requests_in_period == 0:
         return f"{opening} No request has come in this period."
-    own = {key: row for key, row in rows.items() if not terms.sells or key[1] == terms.resources[resource]}
-    return f"{opening} {_cause_in_prices(terms, own, desk.roster.paused, desk.timeline.period)}"
+    own = {key: row for key, row in rows.items() if not config.sells or key[1] == config.resources[resource]}
+    return f"{opening} {_cause_in_prices(config, own, server.keywords.paused, server.timeline.period)}"
 
 
-def _held_back(terms: Config, share: float) -> str:
+def _held_back(config: Config, share: float) -> str:
     refused = f"The guard held back {share:.0%} of the requests"
-    if terms.per_click and terms.guard is True:
+    if config.per_click and config.guard is True:
         return f'{refused}, since any win may still be clicked: use guard="likely".'
-    call = "unsold" if terms.sells else "lost"
+    call = "unsold" if config.sells else "lost"
     return f"{refused}, since too much is in flight: call {call}() when you know, or shorten the timeout."
 
 
-def _cause_in_prices(terms: Config, rows: dict[Key, Row], paused: set[str], period: int) -> str:
+def _cause_in_prices(config: Config, rows: dict[Key, Row], paused: set[str], period: int) -> str:
     requests = sum(row.requests for row in rows.values())
     wins = sum(row.wins for row in rows.values())
     if sum(row.requests for key, row in rows.items() if name_of(key) in paused) > requests / 2:
         return "Most requests are for keywords or channels that are paused."
-    at_the_top = sum(row.requests for row in rows.values() if row.price >= terms.highest_price)
-    if terms.max_cost_per_reward is not None and at_the_top <= requests / 2 and wins <= 0.8 * requests:
+    at_the_top = sum(row.requests for row in rows.values() if row.price >= config.highest_price)
+    if config.max_cost_per_reward is not None and at_the_top <= requests / 2 and wins <= 0.8 * requests:
         cost, reward = sum(row.cost for row in rows.values()), sum(row.reward for row in rows.values())
         so_far = f"So far a reward has cost {cost / reward:.4g}" if reward > 0 else "No reward has come yet"
-        return f"Higher bids would break max_cost_per_reward of {terms.max_cost_per_reward:g}. {so_far}."
-    if wins == 0 and terms.sells:
+        return f"Higher bids would break max_cost_per_reward of {config.max_cost_per_reward:g}. {so_far}."
+    if wins == 0 and config.sells:
         return "No sale was reported: call sold() for each, or there is no demand."
     if wins == 0:
         return "No win was reported: call won() for each, or raise max_bid."
-    if terms.sells:
+    if config.sells:
         return "There are too few buyers: lower floors would bring less revenue, or no more sales."
-    if terms.profit:
+    if config.profit:
         return "More wins would cost more than they earn, and the objective is profit."
     if at_the_top > requests / 2 and wins < 0.9 * requests:
         return "Most bids are at max_bid: raise it to win more."

@@ -1,81 +1,97 @@
-"""The whole state of a campaign or publisher: how it is begun, saved and restored."""
+"""The whole state of a campaign or publisher: how it is begun, planned for, saved and restored."""
 
-import copy
-import dataclasses
-from typing import NamedTuple, Self
+import contextlib
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from semibwk._policy.parts import Kind, Parts
+from semibwk._policy.policy import Policy, SavedPolicy
 from semibwk._state import statefile
+from semibwk._state.saving import dump, read_record, restore
 from semibwk._util import checks
-from semibwk._util.errors import StateError
 from semibwk._util.types import State
-from semibwk.adtech._serving import learners
 from semibwk.adtech._serving.bid_server import BidServer
-from semibwk.adtech._serving.config import Config
-from semibwk.adtech._serving.controller import Controller, Parts
+from semibwk.adtech._serving.config import ROUND_SIZE, Config
+from semibwk.adtech._serving.controller import Controller
+from semibwk.adtech._serving.interval_stats import IntervalStats
 from semibwk.adtech._serving.learners import LearnerSupply
-from semibwk.adtech._serving.pricer import AnyTrader
-from semibwk.adtech._serving.timeline import Periods
+from semibwk.adtech._serving.price_table import PriceTable
 
-_KEY = "live"
-"""Where the trader's `metadata` holds the rest of the state while it is saved."""
+
+class ServerCopy(NamedTuple):
+    """A bid server's settings and state at one instant."""
+
+    config: Config
+    state: State
+
+    @classmethod
+    def of(cls, server: BidServer) -> Self:
+        """Call this with the lock held."""
+        return cls(server.config, dump(server))
+
+    def restored(self) -> BidServer:
+        server = BidServer(self.config, first_number=0)
+        restore(server, self.state, "server")
+        return server
+
+
+class SavedEngine(NamedTuple):
+    """The contents of a campaign's or publisher's file."""
+
+    server: ServerCopy
+    controller: State
+    policy: SavedPolicy
 
 
 class Engine(NamedTuple):
-    terms: Config
-    schedule: Periods
-    desk: BidServer
-    strategist: Controller
+    """The bid server, which holds the `Budget`, and the controller, which holds the `Policy`."""
+
+    server: BidServer
+    controller: Controller
 
     @classmethod
-    def begin(cls, terms: Config, schedule: Periods, parts: Parts, seed: int | None) -> Self:
+    def begin(cls, config: Config, learners: LearnerSupply, seed: int | None) -> Self:
         rng = np.random.default_rng(None if seed is None else checks.count(seed, "seed", least=0, most=2**128))
         # Ids begin at a random number, so that one from elsewhere is refused.
-        desk = BidServer(terms, schedule, first_number=int(rng.integers(2**4, 2**13)))
-        strategist = Controller(terms, schedule.length, parts, seed=int(rng.integers(2**62)))
-        desk.install(strategist.plan(desk.brief(first=True)), first=True)
-        return cls(terms, schedule, desk, strategist)
+        server = BidServer(config, first_number=int(rng.integers(2**4, 2**13)))
+        engine = cls(server, Controller(config, learners, seed=int(rng.integers(2**62))))
+        server.install(engine.plan(server.end_interval(), contextlib.nullcontext()))
+        engine.controller.pricer.policy.parts.require_serving()
+        return engine
 
-    def copy_desk(self) -> State:
-        """Call this with the desk's lock held."""
-        return copy.deepcopy(self.desk.get_state())
+    def plan(self, stats: IntervalStats, lock: contextlib.AbstractContextManager[Any]) -> PriceTable:
+        """Make the table that follows an interval. Only the budget's part needs the bid server's `lock`."""
+        progress, returns, unmet = self.controller.learn(stats)
+        with lock:
+            allowance = self.server.allowance(progress, returns)
+            limits = self.server.spending.budget.limits
+            limits.note_plan(unmet)
+            limits.note_traffic(stats.requests / ROUND_SIZE / progress.whole)
+            out_of_reach = limits.unmet(returns)
+        return self.controller.plan(stats, progress, allowance, out_of_reach)
 
-    def to_bytes(self, desk: State) -> bytes:
-        """Call this while no plan is being made, with what `copy_desk` returned."""
-        trader = self.strategist.trader
-        trader.agent.metadata[_KEY] = {
-            "terms": dataclasses.asdict(self.terms),
-            "schedule": dataclasses.asdict(self.schedule),
-            "desk": desk,
-            "strategist": self.strategist.get_state(slots_in_use=len(desk["roster"]["keys"])),
-        }
-        try:
-            return trader.to_bytes()
-        finally:
-            del trader.agent.metadata[_KEY]
+    def to_bytes(self, server: ServerCopy) -> bytes:
+        """Call this while no table is being made."""
+        saved = SavedEngine(server, dump(self.controller), self.controller.pricer.policy.save())
+        return statefile.pack(server.config.class_name, dump(saved))
 
     @classmethod
-    def from_trader(cls, trader: AnyTrader, supply: LearnerSupply | None) -> Self:
-        """Undo `to_bytes`, once its trader has been loaded."""
-        state = trader.agent.metadata.pop(_KEY)
-        terms, schedule, desk = _restore_desk(state)
-        saved = state["strategist"]
-        if supply is None and saved["learner"] is None:
-            raise StateError("a file cannot describe a function that builds learners: pass it again as learner=")
-        supply = supply or LearnerSupply(learners.from_recipe(saved["learner"]))
-        strategist = Controller(terms, schedule.length, Parts(supply, saved["solver"], saved["rounding"]), seed=0)
-        strategist.set_state(saved, trader)
-        return cls(terms, schedule, desk, strategist)
+    def load(cls, source: statefile.Source, class_name: str, learners: LearnerSupply | None) -> Self:
+        """Undo `to_bytes`. Without `learners`, the learner is built from its saved name."""
+        with statefile.loading(source, class_name) as state:
+            saved = read_record(SavedEngine, state)
+            given: dict[Kind, Any] = {"learner": learners and learners.new()}
+            problem, parts = saved.policy.rebuild(given)
+            policy = Policy(problem, Parts(problem.polytope, **parts), np.random.default_rng())
+            policy.restore(saved.policy, given)
+            config = saved.server.config
+            controller = Controller(config, learners or LearnerSupply.named_in(config.plugins), seed=0, policy=policy)
+            restore(controller, saved.controller, "controller")
+            return cls(saved.server.restored(), controller)
 
 
-def desk_in(data: bytes) -> tuple[Config, Periods, BidServer]:
-    """Restore only the desk from what `Engine.to_bytes` returned. That needs no plugin."""
-    return _restore_desk(statefile.unpack(data, "the state")[1]["metadata"][_KEY])
-
-
-def _restore_desk(state: State) -> tuple[Config, Periods, BidServer]:
-    terms, schedule = Config(**state["terms"]), Periods(**state["schedule"])
-    desk = BidServer(terms, schedule, first_number=0)
-    desk.set_state(state["desk"])
-    return terms, schedule, desk
+def server_in(data: bytes) -> BidServer:
+    """Restore only the bid server from what `Engine.to_bytes` returned. That needs no plugin."""
+    _, state = statefile.unpack(data, "the state")
+    return read_record(SavedEngine, state).server.restored()

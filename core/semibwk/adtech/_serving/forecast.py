@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from semibwk._budget.traffic import Progress, TrafficCurve
 from semibwk._estimation.traffic import Counts, Traffic
-from semibwk._state import format_2
-from semibwk._state.saving import dump, restore
-from semibwk._util.types import Floats, State
-from semibwk.adtech._serving.config import INTERVALS
+from semibwk._state.saving import Saved, stored
+from semibwk._util.types import Floats
+from semibwk.adtech._serving.config import INTERVALS, ROUND_SIZE
 from semibwk.adtech._serving.interval_stats import When
 
 _FIRST_GUESS = 10_000.0
@@ -16,7 +16,7 @@ _SHORTEST_SPAN = 1 / 1000
 _IDLE = 1 / 16
 """A longer share of a period without any request is a pause in the traffic, and no sign that it has thinned."""
 _FIRST_RISE, _PERSISTENCE = 1.5, 0.25
-"""In the first period, no round is expected to have more than so many times the mean so far, unless the present one
+"""In the first period, no interval is expected to have more than so many times the mean so far, unless the present one
 has. That then fades over this share of a period.
 """
 _LEVEL_RANGE = 2.0
@@ -24,31 +24,47 @@ _LEVEL_RANGE = 2.0
 
 Otherwise ordinary traffic, at an hour that was idle before, would seem to announce an enormous day.
 """
+_FIRST_HEDGE = 0.5
+"""The first period starts as if so much more traffic were to come. A quiet start misleads more than a busy one does."""
+_WINDOW_SHARE = 0.5
+"""A limit's balance is evened out over this share of the campaign's age. A long window keeps the bids steady."""
 
 
 def _cover(start: float, length: float) -> Floats:
-    """How much of each round lies in a stretch of a period, which may run on into the next ones."""
+    """How much of each interval lies in a stretch of a period, which may run on into the next ones."""
     whole, rest = divmod(length, 1.0)
     first = start % 1.0 * INTERVALS
-    rounds = np.arange(2 * INTERVALS)
-    covered = (np.minimum(rounds + 1, first + rest * INTERVALS) - np.maximum(rounds, first)).clip(0.0)
-    by_round: Floats = whole + covered[:INTERVALS] + covered[INTERVALS:]
-    return by_round
+    intervals = np.arange(2 * INTERVALS)
+    covered = (np.minimum(intervals + 1, first + rest * INTERVALS) - np.maximum(intervals, first)).clip(0.0)
+    by_interval: Floats = whole + covered[:INTERVALS] + covered[INTERVALS:]
+    return by_interval
 
 
-class RequestForecast:
+class RequestForecast(Saved):
+    """Counts each interval's requests, and expects those of the intervals to come."""
+
+    _traffic: Traffic = stored("traffic")
+    _first_requests: float = stored("first_requests")
+    _first_intervals: float = stored("first_intervals")
+    """Of the first interval's worth of time with any traffic. They set the unit in which traffic is measured."""
+    _requests_seen: float = stored("requests_seen")
+    _intervals_seen: float = stored("intervals_seen")
+    _moment: float = stored("moment")
+    _idle: Floats = stored("idle")
+    _observed: float = stored("observed")
+    _expected: float = stored("expected")
+    """Requests over about the last period, and what the shape alone made of it."""
+    _heaviness: float = stored("heaviness")
+    """The latest traffic, as a multiple of the shape's mean."""
+
     def __init__(self, weights: Floats, period: float) -> None:
         self._weights = weights
         self._period = period
         self._traffic = Traffic(INTERVALS)
-        self._first_requests = self._first_rounds = 0.0
-        """Of the first round's worth of time with any traffic. They set the unit in which traffic is measured."""
-        self._requests_seen = self._rounds_seen = self._moment = 0.0
+        self._first_requests = self._first_intervals = 0.0
+        self._requests_seen = self._intervals_seen = self._moment = 0.0
         self._idle = np.zeros(INTERVALS)
-        self._observed = self._expected = 0.0
-        """Requests over about the last period, and what the shape alone made of it."""
-        self._heaviness = 0.0
-        """The latest traffic, as a multiple of the shape's mean."""
+        self._observed = self._expected = self._heaviness = 0.0
 
     def learn(self, when: When, requests: float) -> None:
         length = (when.now - when.since) / self._period
@@ -62,70 +78,69 @@ class RequestForecast:
             self._idle += _cover(start + busy, length - busy) * self._weights
         self._count(_cover(start, busy) * self._weights, requests, busy)
         if when.period != self._traffic.period:
-            if self._first_rounds >= 1:
+            if self._first_intervals >= 1:
                 self._traffic.count_idle(self._idle * self._unit)
             self._idle[:] = 0.0
             self._traffic.enter(when.period)
 
     @property
     def _unit(self) -> float:
-        """The requests in a round of weight 1, as they were at first."""
+        """The requests in an interval of weight 1, as they were at first."""
         if self._first_requests == 0:
             return _FIRST_GUESS / INTERVALS
-        return self._first_requests / max(self._first_rounds, _SHORTEST_SPAN * INTERVALS)
+        return self._first_requests / max(self._first_intervals, _SHORTEST_SPAN * INTERVALS)
 
-    def _count(self, rounds: Floats, requests: float, length: float) -> None:
-        if self._first_rounds < 1:
+    def _count(self, intervals: Floats, requests: float, length: float) -> None:
+        if self._first_intervals < 1:
             self._first_requests += requests
-            self._first_rounds += float(rounds.sum())
-            if self._first_rounds < 1:
+            self._first_intervals += float(intervals.sum())
+            if self._first_intervals < 1:
                 return
-            requests = self._unit * float(rounds.sum())
-        if not rounds.any():  # The clock stood still.
+            requests = self._unit * float(intervals.sum())
+        if not intervals.any():  # The clock stood still.
             return
         self._requests_seen += requests
-        self._rounds_seen += float(rounds.sum())
-        expected = rounds * self._unit
+        self._intervals_seen += float(intervals.sum())
+        expected = intervals * self._unit
         kept = np.exp(-length)
         self._observed = kept * self._observed + requests
         self._expected = kept * self._expected + float(expected @ self._traffic.shape)
         mean_shape = float(self._weights @ self._traffic.shape) / INTERVALS
         self._heaviness = requests / (self._unit * mean_shape * length * INTERVALS)
-        self._traffic.count(Counts(requests * rounds / rounds.sum(), expected), length * INTERVALS)
+        self._traffic.count(Counts(requests * intervals / intervals.sum(), expected), length * INTERVALS)
 
-    def by_round(self) -> Floats:
-        """The requests that are expected in each round of a period."""
+    def by_interval(self) -> Floats:
+        """The requests that are expected in each interval of a period."""
         level = self._traffic.level
         if self._traffic.period > 0 and self._expected > 0:
             slow = (self._observed + 1) / (self._expected + 1)
             level = min(max(level, slow / _LEVEL_RANGE), max(slow * _LEVEL_RANGE, self._heaviness))
         sizes = self._unit * level * self._traffic.shape
-        if self._traffic.period == 0 and self._rounds_seen > 0:
+        if self._traffic.period == 0 and self._intervals_seen > 0:
             # The shape is only a guess so far, and one that follows a steep rise is far too high.
             now = min(int(self._moment * INTERVALS), INTERVALS - 1)
             like_now = sizes[now] * np.exp(-np.arange(INTERVALS - now) / INTERVALS / _PERSISTENCE)
             sizes[now:] = np.minimum(
-                sizes[now:], np.maximum(_FIRST_RISE * self._requests_seen / self._rounds_seen, like_now)
+                sizes[now:], np.maximum(_FIRST_RISE * self._requests_seen / self._intervals_seen, like_now)
             )
         return sizes * self._weights
 
-    def ahead(self, moment: float, periods: float) -> float:
-        """The requests that are expected from a moment of the period on, over so many periods."""
-        return float(self.by_round() @ _cover(moment, periods))
-
-    def get_state(self) -> State:
-        return {
-            "traffic": dump(self._traffic),
-            "first": [self._first_requests, self._first_rounds],
-            "seen": [self._requests_seen, self._rounds_seen, self._moment],
-            "idle": self._idle,
-            "slow": [self._observed, self._expected, self._heaviness],
-        }
-
-    def set_state(self, state: State) -> None:
-        traffic = state["traffic"]
-        restore(self._traffic, format_2.traffic(traffic) if "counts" in traffic else traffic)
-        self._first_requests, self._first_rounds = state["first"]
-        self._requests_seen, self._rounds_seen, self._moment = state["seen"]
-        self._idle = state["idle"]
-        self._observed, self._expected, self._heaviness = state["slow"]
+    def progress(self, when: When) -> Progress:
+        """The traffic to come, in rounds of size 1."""
+        traffic = TrafficCurve(self.by_interval() / ROUND_SIZE)
+        # The last interval is planned as if a little more came after it. Less is left over than by aiming at 0.
+        least = traffic.per_period / INTERVALS / 10
+        rest = max(traffic.ahead(when.moment, min(1 - when.moment, when.periods_left)), least)
+        rest_of_life = max(traffic.ahead(when.moment, when.periods_left), rest) if when.periods_left < np.inf else rest
+        shape_is_a_guess = when.period == 0 and np.ptp(self._weights) == 0
+        return Progress(
+            traffic=traffic,
+            period=when.period,
+            moment=when.moment,
+            rest=rest,
+            rest_of_life=rest_of_life,
+            whole=traffic.per_period,
+            periods_left=when.periods_left,
+            hedge=_FIRST_HEDGE * (1 - when.moment) * rest if shape_is_a_guess else 0.0,
+            window=max(1.0, _WINDOW_SHARE * when.age),
+        )

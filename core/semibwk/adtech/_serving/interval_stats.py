@@ -1,17 +1,15 @@
-"""What the desk and the strategist tell each other. They share nothing else, so they can work at the same time."""
+"""What the bid server tells the controller. It is a copy, so the two can work at the same time."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
 from semibwk._estimation import delays
 from semibwk._estimation.arrays import Sums
-from semibwk._util.types import Floats, Ints, Marks, State
+from semibwk._util.types import Floats, Ints, Marks
+from semibwk.adtech._serving.config import Config
 from semibwk.adtech._serving.keyword_index import SLOTS, Key
-
-Notice = list[Any]
-"""What a user tells the desk, as plain data: its kind, the ids that it is about, and the rest. See `BidServer.take`."""
 
 
 @dataclass
@@ -28,6 +26,9 @@ class Tally(Sums):
     clicks: Floats
     rewards: Floats
 
+    def less(self, other: "Tally") -> "Tally":
+        return Tally(**{name: values - getattr(other, name) for name, values in vars(self).items()})
+
     def merge(self, slot: int, into: int) -> None:
         for values in vars(self).values():
             values[into] += values[slot]
@@ -36,9 +37,8 @@ class Tally(Sums):
 
 @dataclass
 class News:
-    """What has happened since the last briefing."""
+    """What an interval's clicks and rewards say beyond their sums."""
 
-    tally: Tally = field(default_factory=lambda: Tally.zeros(SLOTS))
     click_delays: Floats = field(default_factory=lambda: np.zeros(delays.BUCKETS))
     reward_delays: Floats = field(default_factory=lambda: np.zeros(delays.BUCKETS))
     """The sizes of the rewards, summed by their delay."""
@@ -49,6 +49,8 @@ class News:
 
 
 class Auctions(NamedTuple):
+    """Requests that came with a price, column by column."""
+
     slots: Ints
     prices: Floats
     factors: Floats
@@ -62,13 +64,13 @@ class Auctions(NamedTuple):
 
 @dataclass(frozen=True)
 class Outcome:
-    """What came of one offer."""
+    """What came of one price table."""
 
-    offer: int
+    table: int
     requests: int
     asked: Floats
     granted: Floats
-    """For each resource: the requests for which the plan had a price, and those of them that got it."""
+    """For each resource: the requests for which the table had a price, and those of them that got it."""
     amount: Floats
     """For each resource, what those could have used."""
     wins: Auctions
@@ -78,85 +80,41 @@ class Outcome:
 
 @dataclass(frozen=True)
 class When:
-    """Where in time a briefing stands."""
+    """Where in time an interval ends."""
 
     now: float
     period: int
     moment: float
     """How much of the period is over, from 0 to 1."""
+    age: float
     periods_left: float
-    """Until the campaign ends."""
-    periods_in_all: float
-    periods_over: float
-    """Since the campaign began."""
+    """The periods since the start, and until the end."""
     since: float
-    """The time of the last briefing."""
+    """When the interval began."""
     last_request: float
 
 
 @dataclass(frozen=True)
 class IntervalStats:
+    """All that the controller learns from, with the settings and the keywords as they then were."""
+
+    config: Config
     when: When
+    tally: Tally
     news: News
     outcomes: list[Outcome]
     typical_value: float | None
     mean_factor: float
     """The mean of the new requests' values, as a multiple of the typical one."""
-    served: int
-    """This period's requests, but for those that came while all was paused."""
-    used_in_all: Floats
-    """What is spent or likely to be, in all periods."""
+    spent: Floats
+    """For each resource, in all periods."""
     left: Floats
-    left_in_all: Floats
-    """What is neither spent nor likely to be, of the period's budgets and of the life's."""
+    """For each resource, what is neither spent nor likely to be, under its tightest cap."""
     keys: list[Key | None]
     resource_of: Ints
     paused: Marks
     strangers: list[Key]
 
-
-@dataclass(frozen=True)
-class ClickModel:
-    rates: Floats
-    """For each slot, the chance that a win is clicked."""
-    mean_rate: float
-    """The share of the recent wins' prices that will be paid."""
-    error: float
-    """The relative standard error of those."""
-    delays: Floats
-    """The share of clicks that comes in each bucket of age."""
-
-
-@dataclass(frozen=True)
-class PriceTable:
-    offer: int
-    slots_in_use: int
-    prices: Floats
-    """For each slot, the price for a request of typical value."""
-    probabilities: Floats
-    typical_value: float | None
-    mean_factor: float
-    """That of the latest round, or 0 if no value has come."""
-    most_per_value: float
-    requests: float
-    """How many are expected in a round."""
-    budgets: Floats
-    """For each resource, the period's budget, or its even share of the life's if that is less."""
-    usual_rate: Floats
-    """For each resource, what a second would use at this time of the period, if all went evenly."""
-    traffic: Floats
-    """Each round's share of a period's requests."""
-    used_share: Floats
-    """For each resource, the share of an amount in flight that is expected to be won."""
-    clicks: ClickModel | None
-    unmet_limits: tuple[str, ...]
-    handovers: list[tuple[int, Key]]
-    """Slots that are better given to other keywords."""
-
-    def get_state(self) -> State:
-        return vars(self) | {"clicks": self.clicks and vars(self.clicks)}
-
-    @classmethod
-    def from_state(cls, state: State) -> Self:
-        fields: State = state | {"clicks": state["clicks"] and ClickModel(**state["clicks"])}
-        return cls(**fields)
+    @property
+    def requests(self) -> float:
+        return float(self.tally.requests.sum())

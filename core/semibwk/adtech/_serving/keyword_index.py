@@ -6,12 +6,13 @@ shared by all keywords that came when the others were taken.
 
 import itertools
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
+from semibwk._state.saving import Saved, stored
 from semibwk._util.errors import SemiBwKError, unknown
-from semibwk._util.types import Ints, Marks, State
+from semibwk._util.types import Ints, Marks
 
 Key = str | tuple[str, str]
 SLOTS = 4096
@@ -25,20 +26,27 @@ def name_of(key: Key) -> str:
     return key if isinstance(key, str) else key[0]
 
 
-class KeywordIndex:
+class KeywordIndex(Saved):
+    """Finds the slot of a keyword, and the keyword of a slot."""
+
+    keys: list[Key | None] = stored("keys")
+    """The keyword in each slot that is in use. A pool has none."""
+    paused: set[str] = stored("paused")
+    _held_since: dict[int, float] = stored("held_since")
+    """For each slot that has changed hands, when the first interval of its present keyword began."""
+    _strangers: list[Key] = stored("strangers")
+    """Requests that found no slot, as a sample from which to choose better keywords."""
+
     def __init__(self, resources: tuple[str, ...], *, sells: bool) -> None:
         self._products = {product: row for row, product in enumerate(resources)}
         self._sells = sells
         self.pools = len(resources)
-        self.keys: list[Key | None] = [None] * len(resources)
-        """The keyword in each slot that is in use. A pool has none."""
+        self.keys = [None] * len(resources)
         self.slot_of: dict[Key, int] = {}
         self.resource_of = [*range(len(resources)), *[0] * (SLOTS - len(resources))]
-        self.paused: set[str] = set()
-        self._held_since = [-math.inf] * SLOTS
-        """For each slot, the round from which on its requests were for its present keyword, as the time it began."""
-        self._strangers: list[Key] = []
-        """Requests that found no slot, as a sample from which to choose better keywords."""
+        self.paused = set()
+        self._held_since = {}
+        self._strangers = []
         self.unreported: list[tuple[int, Key]] | None = None
         """With a store: requests without a slot, by serial number. Slots are given out as the store orders them."""
 
@@ -102,18 +110,18 @@ class KeywordIndex:
         strangers, self._strangers = self._strangers, []
         return strangers
 
-    def hand_over(self, slot: int, key: Key, round_began: float) -> None:
-        """Give a slot to another keyword of the same resource, from the round that began at this time."""
+    def hand_over(self, slot: int, key: Key, interval_began: float) -> None:
+        """Give a slot to another keyword of the same resource, from the interval that began at this time."""
         old = self.keys[slot]
         assert old is not None
         del self.slot_of[old]
         self.keys[slot] = key
         self.slot_of[key] = slot
-        self._held_since[slot] = round_began
+        self._held_since[slot] = interval_began
 
-    def owner(self, slot: int, round_began: float) -> int:
+    def owner(self, slot: int, interval_began: float) -> int:
         """The slot that the outcome of an earlier request counts for."""
-        return slot if round_began >= self._held_since[slot] else self.resource_of[slot]
+        return slot if interval_began >= self._held_since.get(slot, -math.inf) else self.resource_of[slot]
 
     def paused_slots(self) -> Marks:
         marks = np.zeros(SLOTS, dtype=bool)
@@ -122,18 +130,7 @@ class KeywordIndex:
             marks[[slot for key, slot in self.slot_of.items() if name_of(key) in self.paused]] = True
         return marks
 
-    def get_state(self) -> State:
-        return {
-            "keys": list(self.keys),
-            "held_since": np.array(self._held_since[: len(self.keys)]),
-            "paused": sorted(self.paused),
-            "strangers": list(self._strangers),
-        }
-
-    def set_state(self, state: State) -> None:
-        keys: Iterable[Key] = state["keys"][len(self.keys) :]
-        for key in keys:
-            self.admit(key)
-        self._held_since[: len(self.keys)] = state["held_since"].tolist()
-        self.paused = set(state["paused"])
-        self._strangers = state["strangers"]
+    def _after_restore(self) -> None:
+        self.slot_of = {key: slot for slot, key in enumerate(self.keys) if key is not None}
+        for key, slot in self.slot_of.items():
+            self.resource_of[slot] = self.resource_for(key)

@@ -1,20 +1,24 @@
-"""Builds a learner anew for each bidder or seller that a campaign goes through."""
+"""Builds a learner anew for each policy that a campaign goes through."""
 
 import copy
 import functools
 from collections.abc import Callable
+from typing import Self
 
 from semibwk._model.abilities import offers
 from semibwk._model.learning import Learner
 from semibwk._plugins import registry
 from semibwk._state.codec import decode
-from semibwk._util.errors import SemiBwKError
+from semibwk._util.errors import SemiBwKError, StateError
 from semibwk._util.types import State
+from semibwk.adtech._serving.config import Plugins
 
 LearnerSource = str | Learner | Callable[[], Learner]
 
 
 class LearnerSupply:
+    """Gives one new learner after another, all like the one that the user named or gave."""
+
     def __init__(self, source: LearnerSource) -> None:
         self._first: Learner | None = None
         self.recipe: State | None = None
@@ -33,6 +37,21 @@ class LearnerSupply:
             self._factory = source
         else:
             raise SemiBwKError(f"learner must be a name, a learner, or a function that builds one; got {source!r}")
+
+    @classmethod
+    def named_in(cls, plugins: Plugins) -> Self:
+        if plugins.learner is None:
+            raise StateError("a file cannot describe a function that builds learners: pass it again as learner=")
+        return cls(from_recipe({"name": plugins.learner, "options": plugins.learner_options}))
+
+    def with_parts(self, solver: object, rounding: object) -> Plugins:
+        for kind, name in (("solver", solver), ("rounding", rounding)):
+            if not isinstance(name, str):
+                raise SemiBwKError(
+                    f"{kind} must be a name here, since the polytope changes: register yours as a plugin"
+                )
+        name, options = (None, None) if self.recipe is None else (self.recipe["name"], self.recipe["options"])
+        return Plugins(name, options, str(solver), str(rounding))
 
     def _use_recipe(self, recipe: State) -> None:
         self.recipe = recipe

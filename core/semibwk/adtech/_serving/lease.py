@@ -14,7 +14,7 @@ class Lease:
         self.ceiling = np.zeros(len(first_amount))
         """The most that the worker may have committed."""
         self.headroom = np.zeros(len(first_amount))
-        """How far that was above what it had, when it was lent."""
+        """How far that was above what it had, when it was granted."""
         self.period = self.until = -math.inf
         """It holds in this period, and until this time."""
         self.next_renewal = -math.inf
@@ -33,12 +33,12 @@ class Lease:
         return left
 
     def expect(self, left: Floats, wanted: float) -> bool:
-        """Say whether a buyer's batch that may want so much calls for a larger loan."""
+        """Say whether a buyer's batch that may want so much calls for a larger lease."""
         self.room(left, 0, wanted)
         return bool(self.ran_low[0])
 
     def room(self, left: Floats, resource: int, wanted: float) -> Floats:
-        """Give out half of what is left at a time, so that it is noticed early when the loan runs low."""
+        """Give out half of what is left at a time, so that it is noticed early when the lease runs low."""
         self.was_used[resource] = True
         self.need[resource] = wanted
         self.ran_low[resource] |= left[resource] < max(self.headroom[resource] / 2, wanted)

@@ -6,7 +6,8 @@ from array import array
 
 import numpy as np
 
-from semibwk._util.types import Ints, State
+from semibwk._state.saving import Saved, stored
+from semibwk._util.types import FloatArray, IntArray, Ints
 
 MOST_MARKS = 2**27
 MOST_PRICES = 500_000
@@ -15,12 +16,15 @@ _MOST_TIMES = 20_000
 _EVENTS_IN_A_BLOCK = 20_000
 
 
-class SerialSet:
+class SerialSet(Saved):
     """One bit for each of the latest serial numbers, which tells a repeated notice from a first one."""
+
+    first: int = stored("first")
+    """Serial numbers before this are forgotten."""
+    _bits: bytearray = stored("bits")
 
     def __init__(self, first: int) -> None:
         self.first = first
-        """Serial numbers before this are forgotten."""
         self._bits = bytearray()
 
     def __contains__(self, serial: int) -> bool:
@@ -38,16 +42,12 @@ class SerialSet:
             del self._bits[:excess]
             self.first += 8 * excess
 
-    def get_state(self) -> State:
-        return {"first": self.first, "bits": np.array(self._bits, dtype=np.uint8)}
 
-    def set_state(self, state: State) -> None:
-        self.first = state["first"]
-        self._bits = bytearray(state["bits"].tobytes())
-
-
-class PriceList:
+class PriceList(Saved):
     """The prices of the latest wins, for when one of them is clicked."""
+
+    _serials: IntArray = stored("serials")
+    _prices: FloatArray = stored("prices")
 
     def __init__(self) -> None:
         self._serials, self._prices = array("q"), array("d")
@@ -66,19 +66,16 @@ class PriceList:
         at = bisect.bisect(self._serials, serial) - 1
         return self._prices[at] if at >= 0 and self._serials[at] == serial else None
 
-    def get_state(self) -> State:
-        return {"serials": np.array(self._serials), "prices": np.array(self._prices)}
 
-    def set_state(self, state: State) -> None:
-        self._serials, self._prices = array("q", state["serials"].tolist()), array("d", state["prices"].tolist())
-
-
-class EventSet:
+class EventSet(Saved):
     """The latest named rewards, as 64-bit digests."""
 
+    _latest: set[int] = stored("latest")
+    _sorted_blocks: list[Ints] = stored("blocks")
+
     def __init__(self) -> None:
-        self._latest: set[int] = set()
-        self._sorted_blocks: list[Ints] = []
+        self._latest = set()
+        self._sorted_blocks = []
 
     def add(self, serial: int, event: str) -> bool:
         """Return whether the event is new for this request."""
@@ -93,21 +90,17 @@ class EventSet:
             self._latest = set()
         return True
 
-    def get_state(self) -> State:
-        return {"latest": np.array(sorted(self._latest), dtype=np.int64), "blocks": list(self._sorted_blocks)}
-
-    def set_state(self, state: State) -> None:
-        self._latest = set(state["latest"].tolist())
-        self._sorted_blocks = state["blocks"]
-
 
 def _holds(block: Ints, digest: int) -> bool:
     at = block.searchsorted(digest)
     return bool(at < len(block) and block[at] == digest)
 
 
-class Milestones:
-    """When each round began, so that the age of any request is known. Old ones are thinned out."""
+class Milestones(Saved):
+    """When each interval began, so that the age of any request is known. Old ones are thinned out."""
+
+    _serials: IntArray = stored("serials")
+    _times: FloatArray = stored("times")
 
     def __init__(self, serial: int, time: float) -> None:
         self._serials, self._times = array("q", [serial]), array("d", [time])
@@ -120,9 +113,3 @@ class Milestones:
 
     def time_of(self, serial: int) -> float:
         return self._times[bisect.bisect(self._serials, serial) - 1]
-
-    def get_state(self) -> State:
-        return {"serials": np.array(self._serials), "times": np.array(self._times)}
-
-    def set_state(self, state: State) -> None:
-        self._serials, self._times = array("q", state["serials"].tolist()), array("d", state["times"].tolist())

@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from semibwk._estimation import delays
-from semibwk._util.types import State
-from semibwk.adtech._serving.interval_stats import ClickModel
+from semibwk._state.saving import Saved, stored
+from semibwk._util.types import Floats
+from semibwk.adtech._serving.price_table import ClickModel
 
-_MOST_ROUNDS = 1000
+_MOST_INTERVALS = 1000
 
 
-class Pending(NamedTuple):
+class ClickCost(NamedTuple):
     """A cost that is still to come."""
 
     mean: float = 0.0
@@ -20,32 +21,42 @@ class Pending(NamedTuple):
     worst: float = 0.0
 
 
-class PendingClicks:
+class PendingClicks(Saved):
+    """Sums over the wins that are not clicked yet, by the interval in which they were heard of."""
+
+    _times: Floats = stored("times")
+    _periods: Floats = stored("periods")
+    """When each of the latest intervals began, and in which period."""
+    _means: Floats = stored("means")
+    _variances: Floats = stored("variances")
+    """Sums over each interval's wins of the price, and of the squared price, times the chance of a click."""
+    _unclicked: float = stored("unclicked")
+    _unclicked_in_all: float = stored("unclicked_in_all")
+    """The prices of the wins without a click."""
+    _unpriced: dict[int, tuple[float, int]] = stored("unpriced")
+    """For each click that came before its win: the most that it can cost, and its period."""
+
     def __init__(self, now: float) -> None:
         self._times, self._periods = np.array([now]), np.zeros(1)
-        """When each of the latest rounds began, and in which period."""
         self._means, self._variances = np.zeros(1), np.zeros(1)
-        """Sums over each round's wins of the price, and of the squared price, times the chance of a click."""
         self._unclicked = self._unclicked_in_all = 0.0
-        """The prices of the wins without a click."""
-        self._unpriced: dict[int, tuple[float, int]] = {}
-        """For each click that came before its win: the most that it can cost, and its period."""
+        self._unpriced = {}
 
     @property
     def _period(self) -> int:
         return int(self._periods[-1])
 
-    def open_round(self, now: float, period: int) -> None:
+    def open_interval(self, now: float, period: int) -> None:
         if period != self._period:
             self._unclicked = 0.0
             self._unpriced = {serial: click for serial, click in self._unpriced.items() if click[1] >= period - 1}
-        if len(self._times) == _MOST_ROUNDS:  # The oldest joins the next.
+        if len(self._times) == _MOST_INTERVALS:  # The oldest joins the next.
             self._means[1] += self._means[0]
             self._variances[1] += self._variances[0]
-        self._times = np.append(self._times, now)[-_MOST_ROUNDS:]
-        self._periods = np.append(self._periods, period)[-_MOST_ROUNDS:]
-        self._means = np.append(self._means, 0.0)[-_MOST_ROUNDS:]
-        self._variances = np.append(self._variances, 0.0)[-_MOST_ROUNDS:]
+        self._times = np.append(self._times, now)[-_MOST_INTERVALS:]
+        self._periods = np.append(self._periods, period)[-_MOST_INTERVALS:]
+        self._means = np.append(self._means, 0.0)[-_MOST_INTERVALS:]
+        self._variances = np.append(self._variances, 0.0)[-_MOST_INTERVALS:]
 
     def rescale(self, factor: float) -> None:
         """Follow a new estimate of the click rate."""
@@ -54,13 +65,13 @@ class PendingClicks:
 
     def won(self, price: float, chance: float, *, in_period: bool) -> None:
         self._unclicked_in_all += price
-        round = -1
+        at = -1
         if in_period:
             self._unclicked += price
         else:
-            round = max(int(self._periods.searchsorted(self._period)) - 1, 0)
-        self._means[round] += price * chance
-        self._variances[round] += price**2 * chance
+            at = max(int(self._periods.searchsorted(self._period)) - 1, 0)
+        self._means[at] += price * chance
+        self._variances[at] += price**2 * chance
 
     def clicked(self, price: float, *, in_period: bool) -> None:
         self._unclicked_in_all = max(self._unclicked_in_all - price, 0.0)
@@ -73,26 +84,14 @@ class PendingClicks:
     def priced(self, serial: int) -> None:
         self._unpriced.pop(serial, None)
 
-    def pending(self, now: float, model: ClickModel, *, in_period: bool) -> Pending:
+    def cost(self, now: float, model: ClickModel, *, in_period: bool) -> ClickCost:
         """For this period's wins, or for all. Clicks are Poisson, so each adds its squared price to the variance."""
         to_come = 1 - delays.arrived_by(now - self._times, model.delays)
-        to_come[-1] = 1.0  # Delays count from the start of a round, but the latest round's wins may be brand new.
+        to_come[-1] = 1.0  # Delays count from an interval's start, but the latest one's wins may be brand new.
         if in_period:
             to_come *= self._periods == self._period
         worst = self._unclicked if in_period else self._unclicked_in_all
         mean = min(float(to_come @ self._means), worst)
         variance = float(to_come @ self._variances) + (model.error * mean) ** 2
         certain = math.fsum(most for most, period in self._unpriced.values() if not in_period or period == self._period)
-        return Pending(mean + certain, variance, worst + certain)
-
-    def get_state(self) -> State:
-        return {
-            "rounds": [self._times, self._periods, self._means, self._variances],
-            "unclicked": [self._unclicked, self._unclicked_in_all],
-            "unpriced": dict(self._unpriced),
-        }
-
-    def set_state(self, state: State) -> None:
-        self._times, self._periods, self._means, self._variances = state["rounds"]
-        self._unclicked, self._unclicked_in_all = state["unclicked"]
-        self._unpriced = state["unpriced"]
+        return ClickCost(mean + certain, variance, worst + certain)

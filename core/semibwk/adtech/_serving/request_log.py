@@ -11,15 +11,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from semibwk._util.types import Floats, State
+from semibwk._state.saving import Saved, stored
+from semibwk._util.types import FloatArray, Floats, IntArray
 
 SILENT, WON, LOST, NO_BID, REFUSED = range(5)
-"""A request's status. It is REFUSED if the plan had a price for it, but the books had no room."""
+"""A request's status. It is REFUSED if the table had a price for it, but the budget had no room."""
 _ALWAYS_KEPT = 20_000
 
 
 class Requests(NamedTuple):
-    """A copy of a stretch of the journal."""
+    """A copy of a stretch of the log."""
 
     times: Floats
     amounts: Floats
@@ -36,30 +37,49 @@ class Requests(NamedTuple):
 
 
 def joined(parts: list[Requests]) -> Requests:
-    return Requests._make(map(np.concatenate, zip(*parts, strict=True)))
+    none = [np.zeros(0, kind) for kind in (float, float, float, float, np.uint16, np.uint8)]
+    return Requests._make(map(np.concatenate, zip(none, *parts, strict=True)))
 
 
-class RequestLog:
+class RequestLog(Saved):
+    """One worker's latest requests, in the standard library's arrays: those grow far faster than NumPy's do."""
+
+    _times: FloatArray = stored("times")
+    _amounts: FloatArray = stored("amounts")
+    _factors: FloatArray = stored("factors")
+    _prices: FloatArray = stored("prices")
+    _slots: IntArray = stored("slots")
+    _statuses: IntArray = stored("statuses")
+    _first_kept: int = stored("first_kept")
+    _first_in_time: int = stored("first_in_time")
+    """The timeout of all requests before this one is over."""
+    period: float = stored("period")
+    first_of_period: int = stored("first_of_period")
+    """The latest period, named by its start, and its first request."""
+    _period_before: float = stored("period_before")
+    _first_of_period_before: int = stored("first_of_period_before")
+    _early: dict[int, tuple[int, float]] = stored("early")
+    """Notices that came before another worker had reported their requests."""
+    _in_flight: int = stored("in_flight")
+    held: list[float] = stored("held")
+    """For each resource, the amount in flight from the latest period."""
+    held_earlier: list[float] = stored("held_earlier")
+
     def __init__(self, first_serial: int, resources: int, resource_of: list[int], period: float) -> None:
         self._resource_of = resource_of
-        # The arrays of the standard library take one more number far faster than NumPy's do.
         self._times, self._amounts, self._factors, self._prices = (array("d") for _ in range(4))
         self._slots, self._statuses = array("H"), array("B")
-        self._first_kept = first_serial
-        self._first_in_time = first_serial
-        """The timeout of all requests before this one is over."""
+        self._first_kept = self._first_in_time = self.next_serial = first_serial
         self.period, self.first_of_period = period, first_serial
-        """The latest period, named by its start, and its first request."""
         self._period_before, self._first_of_period_before = -math.inf, first_serial
-        self._early: dict[int, tuple[int, float]] = {}
-        """Notices that came before another worker had reported their requests."""
-        self.next_serial = first_serial
+        self._early = {}
         self._in_flight = 0
-        self.held = [0.0] * resources
-        """For each resource, the amount in flight from the latest period."""
-        self.held_earlier = [0.0] * resources
+        self.held, self.held_earlier = [0.0] * resources, [0.0] * resources
 
-    def _columns(self) -> "tuple[array[float] | array[int], ...]":
+    def _after_restore(self) -> None:
+        self.next_serial = self._first_kept + len(self._times)
+
+    def _columns(self) -> tuple[FloatArray | IntArray, ...]:
         return self._times, self._amounts, self._factors, self._prices, self._slots, self._statuses
 
     def add(self, time: float, slot: int, amount: float, factor: float, status: int) -> int:
@@ -109,7 +129,7 @@ class RequestLog:
             self._slots[serial - self._first_kept] = slot
 
     def slot(self, serial: int) -> int | None:
-        """Here and below, None is for a request that is no longer kept, or not yet reported."""
+        """Here and below, None is for a request that is not kept any more, or not yet reported."""
         return self._slots[serial - self._first_kept] if self.keeps(serial) else None
 
     def details(self, serial: int) -> tuple[float, float, float] | None:
@@ -190,32 +210,9 @@ class RequestLog:
         self.forget_before(self.next_serial, but_latest=0)
 
     def forget_before(self, serial: int, but_latest: int = _ALWAYS_KEPT) -> None:
-        """Drop what is no longer needed, and is neither in flight nor among the latest."""
+        """Drop what is not needed, and is neither in flight nor among the latest."""
         end = min(serial, self._first_in_time, self.next_serial - but_latest)
         if end > self._first_kept:
             for column in self._columns():
                 del column[: end - self._first_kept]
             self._first_kept = end
-
-    def get_state(self) -> State:
-        return {
-            "requests": self.between(self._first_kept, self.next_serial)._asdict(),
-            "first_kept": self._first_kept,
-            "first_in_time": self._first_in_time,
-            "periods": [self.period, self.first_of_period, self._period_before, self._first_of_period_before],
-            "early": dict(self._early),
-            "in_flight": self._in_flight,
-            "held": list(self.held),
-            "held_earlier": list(self.held_earlier),
-        }
-
-    def set_state(self, state: State) -> None:
-        for column, name in zip(self._columns(), Requests._fields, strict=True):
-            column.frombytes(state["requests"][name].tobytes())
-        self._first_kept = state["first_kept"]
-        self._first_in_time = state["first_in_time"]
-        self.period, self.first_of_period, self._period_before, self._first_of_period_before = state["periods"]
-        self._early = state["early"]
-        self.next_serial = self._first_kept + len(self._times)
-        self._in_flight = state["in_flight"]
-        self.held, self.held_earlier = state["held"], state["held_earlier"]

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from semibwk._util.types import Floats, State
+from semibwk._state.saving import Saved, stored
+from semibwk._util.types import Floats
 from semibwk.adtech._serving import memories
 from semibwk.adtech._serving.keyword_index import KeywordIndex
 from semibwk.adtech._serving.memories import Milestones, PriceList, SerialSet
@@ -29,26 +30,41 @@ class EarlyWin(NamedTuple):
     reward: float
 
 
-class Series:
-    def __init__(self, first: int, roster: KeywordIndex, period: float, round_began: float) -> None:
+class Series(Saved):
+    """One worker's requests, and what must be remembered of them."""
+
+    first: int = stored("first")
+    """This serial number is given to requests that are not noted."""
+    log: RequestLog = stored("log")
+    won: SerialSet = stored("won")
+    clicked: SerialSet = stored("clicked")
+    prices: PriceList = stored("prices")
+    milestones: Milestones = stored("milestones")
+    tables: list[tuple[int, int]] = stored("tables")
+    """The numbers of the latest price tables, each with the serial number of its first request."""
+    first_of_interval: int = stored("first_of_interval")
+    used: list[float] = stored("used")
+    """For each resource, what all its wins have cost or may still cost."""
+    early_wins: dict[int, EarlyWin] = stored("early_wins")
+    worker: str | None = stored("worker")
+    """With a store, the worker's random name."""
+    has_left: bool = stored("has_left")
+    """Whether all its requests have been reported."""
+
+    def __init__(self, first: int, keywords: KeywordIndex, period: float, interval_began: float) -> None:
         self.first = first
-        """This serial number is given to requests that are not noted."""
-        self.journal = RequestLog(first + 1, roster.pools, roster.resource_of, period)
+        self.log = RequestLog(first + 1, keywords.pools, keywords.resource_of, period)
         self.won, self.clicked = SerialSet(first), SerialSet(first)
         self.prices = PriceList()
-        self.milestones = Milestones(first, round_began)
-        self.offers: list[tuple[int, int]] = []
-        """The latest offers, each with the serial number of its first request."""
-        self.first_unbriefed = first + 1
+        self.milestones = Milestones(first, interval_began)
+        self.tables = []
+        self.first_of_interval = first + 1
+        self.used = [0.0] * keywords.pools
+        self.early_wins = {}
+        self.worker = None
+        self.has_left = False
         self.first_unreported = 2**62
         """Of a worker's own requests, the first that the store does not have yet. Without a store, none is."""
-        self.used = [0.0] * roster.pools
-        """For each resource, what all its wins have cost or may still cost."""
-        self.early_wins: dict[int, EarlyWin] = {}
-        self.worker: str | None = None
-        """With a store, the worker's random name."""
-        self.has_left = False
-        """Whether all its requests have been reported."""
 
     @property
     def number(self) -> int:
@@ -57,42 +73,39 @@ class Series:
     @property
     def held(self) -> Floats:
         """For each resource, all that is in flight."""
-        held: Floats = np.maximum(np.add(self.journal.held, self.journal.held_earlier), 0.0)
+        held: Floats = np.maximum(np.add(self.log.held, self.log.held_earlier), 0.0)
         return held
 
     def held_in(self, period: float) -> Floats:
-        held: Floats = np.maximum(self.journal.held, 0.0) * (self.journal.period == period)
+        held: Floats = np.maximum(self.log.held, 0.0) * (self.log.period == period)
         return held
 
-    def get_state(self) -> State:
-        return {
-            "first": self.first,
-            "parts": {name: vars(self)[name].get_state() for name in _PARTS},
-            "own": {name: vars(self)[name] for name in _SAVED},
-            "early_wins": {serial: list(win) for serial, win in self.early_wins.items()},
-        }
 
-    def set_state(self, state: State) -> None:
-        for name in _PARTS:
-            vars(self)[name].set_state(state["parts"][name])
-        vars(self).update({name: state["own"][name] for name in _SAVED})
-        self.early_wins = {serial: EarlyWin(*win) for serial, win in state["early_wins"].items()}
-
-
-_PARTS = ("journal", "won", "clicked", "prices", "milestones")
-_SAVED = ("offers", "first_unbriefed", "used", "worker", "has_left")
-
-
-class Register:
+class Register(Saved):
     """All series. Those of workers that have ended are *retired*, and then serve only for late notices."""
 
-    def __init__(self, first_number: int, roster: KeywordIndex, period: float, now: float) -> None:
-        self._roster = roster
+    _first_number: int = stored("first_number")
+    _opened: int = stored("opened")
+    _began: float = stored("began")
+    interval_began: float = stored("interval_began")
+    _active: dict[int, Series] = stored("active", new=lambda register: register.stand_in(0))
+    _retired: dict[int, Series] = stored("retired", new=lambda register: register.stand_in(0))
+    _own_number: int = stored("own")
+
+    def __init__(self, first_number: int, keywords: KeywordIndex, period: float, now: float) -> None:
+        self._keywords = keywords
         self._first_number, self._opened = first_number, 0
-        self._began = self.round_began = now
-        self._active: dict[int, Series] = {}
-        self._retired: dict[int, Series] = {}
-        self.own = self.open(period)
+        self._began = self.interval_began = now
+        self._active = {}
+        self._retired = {}
+        self.adopt(self.open(period))
+
+    def _after_restore(self) -> None:
+        self.own = self._active[self._own_number]
+
+    def adopt(self, series: Series) -> None:
+        """Make a series this worker's own."""
+        self.own, self._own_number = series, series.number
 
     @property
     def active(self) -> list[Series]:
@@ -102,17 +115,17 @@ class Register:
         number = (self._first_number + self._opened) % _BLOCKS
         self._opened += 1
         self._retired.pop(number, None)
-        self._active[number] = Series(number * BLOCK, self._roster, period, self.round_began)
+        self._active[number] = Series(number * BLOCK, self._keywords, period, self.interval_began)
         return self._active[number]
 
     def stand_in(self, first: int) -> Series:
         """A series that is in no list, and has forgotten everything before this serial number."""
-        return Series(first, self._roster, -math.inf, self._began)
+        return Series(first, self._keywords, -math.inf, self._began)
 
     def find(self, serial: int) -> Series | None:
         """The series in whose block a serial number lies, or None if that block was never given out."""
         own = self.own
-        if own.first <= serial < own.journal.next_serial:  # A worker by itself may go beyond its block.
+        if own.first <= serial < own.log.next_serial:  # A worker by itself may go beyond its block.
             return own
         number = serial // BLOCK
         series = self._active.get(number) or self._retired.get(number)
@@ -123,15 +136,15 @@ class Register:
     def activate(self, series: Series) -> None:
         if self._retired.pop(series.number, None) is not None:
             self._active[series.number] = series
-            series.milestones.add(series.journal.next_serial, self.round_began)
+            series.milestones.add(series.log.next_serial, self.interval_began)
 
     def is_active(self, series: Series) -> bool:
         return series is self.own or series.number in self._active
 
     def retire(self, series: Series) -> None:
         """The retired together keep as much as one series may. Beyond that, the oldest are forgotten."""
-        series.journal.forget_all()
-        series.offers, series.early_wins = [], {}
+        series.log.forget_all()
+        series.tables, series.early_wins = [], {}
         self._retired[series.number] = self._active.pop(series.number)
         requests = prices = 0
         for count, old in enumerate(reversed(list(self._retired.values()))):
@@ -139,44 +152,22 @@ class Register:
                 del self._retired[old.number]
             elif prices >= memories.MOST_PRICES:
                 old.prices = PriceList()
-            requests += old.journal.next_serial - old.first
+            requests += old.log.next_serial - old.first
             prices += len(old.prices)
 
-    def open_round(self, now: float) -> None:
-        """No two rounds begin at quite the same time, so that the time tells which one a request was in."""
-        self.round_began = max(now, math.nextafter(self.round_began, math.inf))
+    def open_interval(self, now: float) -> None:
+        """No two intervals begin at quite the same time, so that the time tells which one a request was in."""
+        self.interval_began = max(now, math.nextafter(self.interval_began, math.inf))
         for series in self._active.values():
-            series.milestones.add(series.journal.next_serial, self.round_began)
+            series.milestones.add(series.log.next_serial, self.interval_began)
 
     def held(self, period: float | None) -> Floats:
         """For each resource, what is in flight from a period, or from all."""
-        held = np.zeros(self._roster.pools)
+        held = np.zeros(self._keywords.pools)
         for series in self._active.values():
             held += series.held if period is None else series.held_in(period)
         return held
 
     def requests_in(self, period: float) -> int:
-        journals = (series.journal for series in (*self._active.values(), *self._retired.values()))
-        return sum(journal.next_serial - journal.first_of_period for journal in journals if journal.period == period)
-
-    def get_state(self) -> State:
-        return {
-            "numbers": [self._first_number, self._opened, self.own.number],
-            "times": [self._began, self.round_began],
-            "active": [series.get_state() for series in self._active.values()],
-            "retired": [series.get_state() for series in self._retired.values()],
-        }
-
-    def set_state(self, state: State) -> None:
-        self._first_number, self._opened, own = state["numbers"]
-        self._began, self.round_began = state["times"]
-        self._active, self._retired = self._restored(state["active"]), self._restored(state["retired"])
-        self.own = self._active[own]
-
-    def _restored(self, states: list[State]) -> dict[int, Series]:
-        by_number = {}
-        for state in states:
-            series = self.stand_in(state["first"])
-            series.set_state(state)
-            by_number[series.number] = series
-        return by_number
+        logs = (series.log for series in (*self._active.values(), *self._retired.values()))
+        return sum(log.next_serial - log.first_of_period for log in logs if log.period == period)

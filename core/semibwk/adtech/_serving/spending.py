@@ -1,32 +1,36 @@
-"""The budgets of this period and of the whole life, and how much more may be put in flight.
+"""A `Budget` in terms of requests: what is in flight, how much more may be, and the pace for the next price table.
 
-Two things limit that. The *guard* keeps the budgets. The *brake* keeps a plan that is far off, as after a surge of
-traffic, from spending much before the next one: it is a token bucket that fills at a few times the usual rate.
+Each resource has two caps: the first set is for the period, and the second for the whole life.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from semibwk._budget.ledger import Ledger
+from semibwk._budget.budget import Budget, Pending
+from semibwk._budget.guard import Exposure, Guard
+from semibwk._budget.limits import LimitBooks, Returns
+from semibwk._budget.throttle import Throttle
+from semibwk._budget.traffic import Progress
+from semibwk._model.allowance import Allowance
 from semibwk._model.amounts import Amounts
-from semibwk._state.saving import dump, restore
-from semibwk._util.types import Floats, State
-from semibwk.adtech._serving.config import Config
-from semibwk.adtech._serving.interval_stats import PriceTable
-from semibwk.adtech._serving.pending_clicks import Pending, PendingClicks
+from semibwk._state.saving import Saved, stored
+from semibwk._util.types import Floats, Marks
+from semibwk.adtech._serving.config import INTERVALS, ROUND_SIZE, Config
+from semibwk.adtech._serving.pending_clicks import ClickCost, PendingClicks
+from semibwk.adtech._serving.price_table import PriceTable
 from semibwk.adtech._serving.series import Register
+from semibwk.adtech._serving.timeline import Timeline
 
-_BRAKE_RATE = 4.0
-_BRAKE_SHARE, _UNGUARDED_BRAKE_SHARE = 0.05, 0.25
-_BRAKE_REQUESTS = 5
-"""The bucket holds this share of a budget, and at least so many of the dearest requests."""
 _SELDOM, _NEVER = 1.0, 4.0
-_TOLERATED = 0.015
-"""A likely cost has a margin of _SELDOM standard deviations to the budget, and of _NEVER to this share above it."""
+"""The margins of a likely cost, as in `Guard`."""
 _WINS_MAY_RISE, _FEWEST_WINS = 2.0, 0.2
 """A likely cost allows for so many times the recent share of wins, and for at least this share."""
-_ROUNDING = 1e-9
+_TRAFFIC_KNOWN = 0.6
+"""Before this share of the first period, a quiet start is no sign that there are too few requests for a guarantee."""
+_MOST_UNPOSTED = 1000
+ROUNDING = 1e-9
+"""Sums of bids are rounded by up to this share. Sums of a seller's units are exact."""
 
 
 class Standing(NamedTuple):
@@ -38,130 +42,151 @@ class Standing(NamedTuple):
     """What bids in flight, and wins that await a click, will probably cost."""
     reserved: Floats
 
+    @property
+    def free(self) -> Floats:
+        return self.left - self.reserved
+
 
 class Room(NamedTuple):
-    """For each resource, how much may be put in flight."""
+    """For each resource, how much more may be put in flight."""
 
     by_guard: Floats
-    by_brake: Floats
+    by_throttle: Floats
 
 
-class Spending:
-    def __init__(self, terms: Config, register: Register, period: float, now: float) -> None:
-        self._terms = terms
+def _most_costs(config: Config) -> dict[str, float]:
+    return {} if config.max_cost_per_reward is None else {config.resources[0]: config.max_cost_per_reward}
+
+
+class Spending(Saved):
+    """Books each cost against the period of its request, and against the whole life."""
+
+    budget: Budget = stored("budget")
+    clicks: PendingClicks = stored("clicks")
+    _throttle: Throttle = stored("throttle")
+    period: float = stored("period")
+    """The present period, named by its start."""
+    _ahead: dict[float, list[float]] = stored("ahead")
+    """What workers whose clocks are ahead have spent in periods that have not begun here."""
+    _unposted_caps: list[int] = stored("unposted_caps")
+    _unposted_amounts: list[float] = stored("unposted_amounts")
+    """Costs that are not yet in the ledger. They are posted together, before it is read."""
+
+    def __init__(self, config: Config, timeline: Timeline, register: Register) -> None:
+        self.config = config
+        self._timeline = timeline
         self._register = register
-        self.period = period
-        """The present period, named by its start."""
-        self._ahead: dict[float, list[float]] = {}
-        """What workers whose clocks are ahead have spent in periods that have not begun here."""
-        self._period = _ledger(terms.budgets)
-        self._life = _ledger(terms.totals)
-        self._rows: list[int] = []
-        self._amounts: list[float] = []
-        self._in_period: list[bool] = []
-        """Costs that are not yet in the ledgers. They are posted together, before any ledger is read."""
-        self.clicks = PendingClicks(now)
-        self._bucket_filled = now
-        self._allowed = np.full(len(terms.resources), np.inf)
-        """What the brake lets the whole life have cost by now."""
+        self._resources = len(config.resources)
+        caps = np.append(config.budgets, config.totals)
+        charges = dict.fromkeys(config.resources if config.profit else (), 1.0)
+        self.budget = Budget(
+            caps,
+            lasting=np.arange(len(caps)) >= self._resources,
+            periods=np.ones(len(caps)),
+            guard=Guard(config.guard, _SELDOM, _NEVER),
+            limits=LimitBooks(config.resources, _most_costs(config), config.guaranteed, charges),
+        )
+        self._spread_totals(np.ones(self._resources, dtype=bool))
+        self.clicks = PendingClicks(timeline.now)
+        self._throttle = Throttle(self.budget, timeline.now)
+        self.period = timeline.start
+        self._ahead = {}
+        self._unposted_caps, self._unposted_amounts = [], []
+
+    def reconfigure(self, config: Config) -> None:
+        old, self.config = self.config, config
+        self._post()
+        self.budget.change(np.append(config.budgets, config.totals))
+        self._spread_totals((config.totals != old.totals) | (config.ends != old.ends))
+        if config.max_cost_per_reward != old.max_cost_per_reward:
+            self.budget.limits.change_costs(_most_costs(config))
+
+    def _spread_totals(self, resources: Marks) -> None:
+        """What is left of these totals is meant evenly for the time until the end. Without one, it is free at once."""
+        periods_left = self._timeline.periods_until(self.config.ends)
+        caps = self._resources + np.flatnonzero(resources)
+        self.budget.spread(caps, max(periods_left, 1 / INTERVALS) if periods_left < np.inf else 1.0)
 
     def spend(self, resource: int, amount: float, period: float) -> None:
-        """Book a cost. It counts against the period of its request, and against the whole life."""
-        if period > self.period:
-            self._ahead.setdefault(period, [0.0] * len(self._terms.resources))[resource] += amount
-        self._rows.append(resource)
-        self._amounts.append(amount)
-        self._in_period.append(period == self.period)
-        if len(self._rows) >= 1000:
+        self._unposted_caps.append(self._resources + resource)
+        self._unposted_amounts.append(amount)
+        if period == self.period:
+            self._unposted_caps.append(resource)
+            self._unposted_amounts.append(amount)
+        elif period > self.period:
+            self._ahead.setdefault(period, [0.0] * self._resources)[resource] += amount
+        if len(self._unposted_caps) >= _MOST_UNPOSTED:
             self._post()
 
     def _post(self) -> None:
-        if not self._rows:
-            return
-        rows, amounts, in_period = np.array(self._rows), np.array(self._amounts), np.array(self._in_period)
-        self._life.spend(Amounts(rows, amounts))
-        self._period.spend(Amounts(rows[in_period], amounts[in_period]))
-        self._rows, self._amounts, self._in_period = [], [], []
+        if self._unposted_caps:
+            self.budget.ledger.spend(Amounts(np.array(self._unposted_caps), np.array(self._unposted_amounts)))
+            self._unposted_caps, self._unposted_amounts = [], []
 
-    def open_period(self, period: float) -> None:
+    def open_period(self) -> None:
         self._post()
-        self.period = period
-        self._period = _ledger(self._terms.budgets)
+        self.period = period = self._timeline.start
+        self.budget.open_period(self.budget.ledger.budgets, unsettled=set())
         if period in self._ahead:
-            self._period.spend(Amounts(np.arange(len(self._terms.resources)), np.array(self._ahead[period])))
+            self.budget.ledger.spend(Amounts(np.arange(self._resources), np.array(self._ahead[period])))
         self._ahead = {start: spent for start, spent in self._ahead.items() if start > period}
+        self.clicks.open_interval(self._timeline.now, self._timeline.period)
 
-    def standing(self, now: float, plan: PriceTable, *, in_period: bool, held: Floats | None = None) -> Standing:
+    def standing(self, table: PriceTable, *, in_period: bool, held: Floats | None = None) -> Standing:
         """`held` is what to take for in flight, if not just what is known to be."""
         self._post()
-        ledger = self._period if in_period else self._life
         if held is None:
             held = self._register.held(self.period if in_period else None)
-        clicks, paid_share = Pending(), 1.0
-        if plan.clicks is not None:
-            clicks, paid_share = self.clicks.pending(now, plan.clicks, in_period=in_period), plan.clicks.mean_rate
+        clicks = ClickCost()
+        if table.clicks is not None:
+            clicks = self.clicks.cost(self._timeline.now, table.clicks, in_period=in_period)
 
-        worst = held + clicks.worst
-        expected = held * plan.used_share * paid_share + clicks.mean
-        reserved = worst if self._terms.guard is True else np.zeros(len(held))
-        if self._terms.guard == "likely":
-            in_flight = held * np.clip(_WINS_MAY_RISE * plan.used_share, _FEWEST_WINS, 1.0) * paid_share
-            deviation = np.sqrt(in_flight * self.typical_amount(plan) + clicks.variance)
-            margin = np.maximum(_SELDOM * deviation, _NEVER * deviation - _TOLERATED * ledger.budgets)
-            reserved = np.minimum(in_flight + clicks.mean + margin, worst)
-        return Standing(ledger.spent.copy(), ledger.left.copy(), expected, reserved)
+        # Wins are Poisson, so each adds its squared price to the variance.
+        likely = held * np.clip(_WINS_MAY_RISE * table.used_share, _FEWEST_WINS, 1.0) * table.paid_share
+        deviation = np.sqrt(likely * self.typical_amount(table) + clicks.variance)
+        exposure = Exposure(likely + clicks.mean, deviation, worst=held + clicks.worst)
 
-    def typical_amount(self, plan: PriceTable) -> float:
-        """The size of one amount in flight, erring on the high side."""
-        if self._terms.sells or plan.typical_value is not None:
-            return self._terms.dearest
-        return min(float(plan.prices.max()), self._terms.dearest)
-
-    def room(self, now: float, plan: PriceTable) -> Room:
-        period = self.standing(now, plan, in_period=True)
-        life = self.standing(now, plan, in_period=False)
-        free = np.minimum(period.left - period.reserved, life.left - life.reserved)
-        if not self._terms.sells:  # Sums of bids are rounded, and sums of units are not.
-            free = free * (1 - _ROUNDING) - _ROUNDING * period.reserved
-        return Room(free, self._brake(now, plan, committed=life.spent + life.expected))
-
-    def _brake(self, now: float, plan: PriceTable, committed: Floats) -> Floats:
-        terms = self._terms
-        bucket = np.maximum(
-            (_BRAKE_SHARE if terms.guard else _UNGUARDED_BRAKE_SHARE) * plan.budgets, _BRAKE_REQUESTS * terms.dearest
+        ledger = self.budget.ledger
+        caps = slice(self._resources) if in_period else slice(self._resources, None)
+        return Standing(
+            spent=ledger.used[caps].copy(),
+            left=ledger.left[caps].copy(),
+            expected=held * table.used_share * table.paid_share + clicks.mean,
+            reserved=self.budget.guard.reserve(exposure, ledger.budgets[caps]),
         )
-        if now > self._bucket_filled:
-            self._allowed += _BRAKE_RATE * plan.usual_rate * (now - self._bucket_filled)
-        self._allowed = np.minimum(self._allowed, committed + bucket)
-        self._bucket_filled = now
-        paid_share = 1.0 if plan.clicks is None else plan.clicks.mean_rate
-        tokens: Floats = (self._allowed - committed) / (plan.used_share * paid_share)
-        return tokens
 
-    def get_state(self) -> State:
-        self._post()
-        return {
-            "period": dump(self._period),
-            "life": dump(self._life),
-            "periods": [self.period, self._ahead],
-            "clicks": self.clicks.get_state(),
-            "bucket_filled": self._bucket_filled,
-            "allowed": self._allowed.copy(),
-        }
+    def typical_amount(self, table: PriceTable) -> float:
+        """The size of one amount in flight, erring on the high side."""
+        if self.config.sells or table.typical_value is not None:
+            return self.config.dearest
+        return min(float(table.prices.max()), self.config.dearest)
 
-    def set_state(self, state: State) -> None:
-        restore(self._period, _with_used(state["period"]))
-        restore(self._life, _with_used(state["life"]))
-        self.period, self._ahead = state["periods"]
-        self.clicks.set_state(state["clicks"])
-        self._bucket_filled = state["bucket_filled"]
-        self._allowed = state["allowed"]
+    def room(self, table: PriceTable) -> Room:
+        config, timeline = self.config, self._timeline
+        period, life = self.standing(table, in_period=True), self.standing(table, in_period=False)
+        free = np.minimum(period.free, life.free)
+        if not config.sells:
+            free = free * (1 - ROUNDING) - ROUNDING * period.reserved
+        busyness = INTERVALS * table.traffic[min(int(timeline.moment * INTERVALS), INTERVALS - 1)]
+        even_rate = self.budget.per_period / config.periods.length * max(busyness, 1.0)
+        tokens = self._throttle.tokens(timeline.now, even_rate, life.spent + life.expected, config.dearest)
+        return Room(free, tokens / (table.used_share * table.paid_share))
 
+    def allowance(
+        self, table: PriceTable, progress: Progress, returns: Returns, served: float, account_left: float
+    ) -> Allowance:
+        """For the next table. `served` is this period's traffic so far, and `account_left` one more cap on it."""
+        period, life = self.standing(table, in_period=True), self.standing(table, in_period=False)
+        spendable = np.append(np.minimum(period.left, account_left + period.expected), life.left)
+        expected = np.append(period.expected, life.expected)
+        self._promise(progress, delivered=life.spent + period.expected)
+        has_limits = bool(self.budget.limits.resource_of_rows)
+        allowance = self.budget.allowance(progress, spendable, Pending(expected), returns if has_limits else None)
+        highest = self._throttle.highest_pace(progress, spendable - expected, served)
+        return allowance._replace(pace=np.minimum(allowance.pace, highest))
 
-def _with_used(ledger: State) -> State:
-    books = ledger["books"]
-    return ledger if len(books) > 7 else ledger | {"books": np.vstack([books[:6], books[4:]])}
-
-
-def _ledger(budgets: Floats) -> Ledger:
-    return Ledger(budgets, lasting=np.zeros(len(budgets), dtype=bool))
+    def _promise(self, progress: Progress, delivered: Floats) -> None:
+        """What is guaranteed is due in proportion to the time, from the start until this period or the life ends."""
+        age = self._timeline.age
+        most = delivered + progress.rest * ROUND_SIZE if age < _TRAFFIC_KNOWN else np.inf
+        self.budget.limits.set_due(age + min(1 - progress.moment, progress.periods_left), most)

@@ -71,6 +71,8 @@ class AccountMarket:
 
 
 class AccountSession:
+    """One run of a bidder in an account's market."""
+
     def __init__(self, market: AccountMarket, venue: Venue) -> None:
         self._market = market
         self._venue = venue

@@ -16,6 +16,8 @@ _FEWEST_SPARE_CELLS = 3
 
 
 class Response(NamedTuple):
+    """The exponent, and where it comes from."""
+
     exponent: float
     source: Literal["assumed", "estimated", "given"]
     error: float | None = None

@@ -21,6 +21,8 @@ from semibwk_sim.markets.traffic import start_arrivals
 
 @dataclass(frozen=True, kw_only=True)
 class BuyerMarket:
+    """A `Bidder` buys from a source of auctions, round by round."""
+
     description: str
     source: Source
     rounds: int

@@ -26,6 +26,8 @@ _RIVALS_SHARE = 1 / 2
 
 
 class _Entry(NamedTuple):
+    """A keyword with the bids that may be made on it."""
+
     name: str
     keyword: Keyword
     bids: list[float]

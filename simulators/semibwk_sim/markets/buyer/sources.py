@@ -22,6 +22,8 @@ Grids = list[list[float]]
 
 
 class Source(Protocol):
+    """Supplies a buyer's auctions, and their means for the bound."""
+
     def streams(self, rng: np.random.Generator) -> list[Iterator[list[Auction]]]:
         """For each SimPy process, its auctions round by round."""
 
@@ -31,6 +33,8 @@ class Source(Protocol):
 
 @dataclass(frozen=True)
 class Keyword:
+    """The prices and the clicks of one simulated keyword."""
+
     number: int
     prices: Floats
     """Equally likely values of another bidder's bid, or of a rival's value."""
@@ -40,6 +44,8 @@ class Keyword:
 
 @dataclass(frozen=True)
 class Simulated:
+    """A source that draws its auctions from simulated keywords."""
+
     keywords: list[Keyword]
     traffic: Traffic
     mechanism: Mechanism

@@ -27,6 +27,8 @@ _EMPTY = 0.999
 
 @dataclass(frozen=True)
 class CampaignMarket:
+    """A `Campaign` buys in a generated world, for some days."""
+
     description: str
     world: World
     terms: Terms

@@ -21,6 +21,8 @@ def reserve_count(reserves: int | list[float]) -> int:
 
 @dataclass(frozen=True)
 class Listing:
+    """One product in one channel."""
+
     name: str
     product: str
     reserves: list[float]
@@ -33,6 +35,8 @@ class Listing:
 
 
 class Channel(Protocol):
+    """Draws the auctions of one of a seller's channels."""
+
     def draw(self, rng: np.random.Generator, factors: Floats) -> list[Auction]:
         """An auction for each factor, by which its bids are multiplied."""
 

@@ -27,6 +27,8 @@ SalesByListing = dict[str, tuple[int, float]]
 
 @dataclass(frozen=True)
 class SellerMarket:
+    """A `Seller` sets the reserves of all listings, round by round."""
+
     description: str
     channels: list[Channel]
     listings: list[Listing]

@@ -29,7 +29,7 @@ def join(store, clock):
 
 
 def steps(clock, count, gap, burst=1):
-    """Number so many requests, a gap apart on average. In bursts, they take fewer renewals of a loan to serve."""
+    """Number so many requests, a gap apart on average. In bursts, they take fewer renewals of a lease to serve."""
     for step in range(count):
         if step % burst == 0:
             clock.now += gap * min(burst, count - step)

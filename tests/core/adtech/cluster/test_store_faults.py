@@ -72,7 +72,7 @@ def test_in_an_outage_a_worker_spends_only_its_loan_and_then_recovers(faulty):
     (store, failing), clock, unheard = faulty, Clock(), []
     campaign, other = join(store, clock), join(store, clock)
     before = buy(campaign, clock, 600)
-    with pytest.warns(SemiBwKWarning, match="spends only what it has borrowed") as caught, failing():
+    with pytest.warns(SemiBwKWarning, match="spends only its lease") as caught, failing():
         during = buy(campaign, clock, 100, unheard, gap=0.5, price=0.05)
         assert "cannot be used" in campaign.explain().underspending
     assert len(caught) == 1 and "sesame" not in str(caught[0].message)
@@ -114,13 +114,13 @@ def test_the_store_does_not_grow(store):
     campaign, sleeper = join(store, clock), join(store, clock)
     for _ in range(3):
         bill = buy(campaign, clock, 3600, gap=8.0)
-        log = event_log.EventLog(opened, "campaign default")
+        log = joining.Address(opened, "default").log()
         log.open(5.0)
         assert len(log.exchange([], 5.0)) < 250
         if isinstance(store, str):
             sizes.append(opened._client(5.0).llen("semibwk:{campaign default}:log"))
         else:
-            sizes.append(opened._connection.execute("SELECT count(*) FROM entries").fetchone()[0])
+            sizes.append(opened._connection.execute("SELECT count(*) FROM events").fetchone()[0])
     assert max(sizes) < 500 and log.mark.position > 2000 and bill > 0
     assert sleeper.total_spent == pytest.approx(campaign.total_spent), "it has fallen behind, and begins again"
 
@@ -180,15 +180,15 @@ def test_a_newer_store_is_refused(store, request):
     join(store, Clock()).close()
     if isinstance(store, str):
         with request.getfixturevalue("redis_server").client() as client:
-            client.hset("semibwk:{campaign default}:state", "format", 2)
+            client.hset("semibwk:{campaign default}:state", "format", 3)
     else:
         with contextlib.closing(sqlite3.connect(store)) as db:
-            db.execute("PRAGMA user_version = 2")
+            db.execute("PRAGMA user_version = 3")
     with pytest.raises(StoreError, match="upgrade semibwk"):
         join(store, Clock())
 
 
-@pytest.mark.parametrize("table", ["snapshots", "entries"])
+@pytest.mark.parametrize("table", ["snapshots", "events"])
 def test_a_damaged_store_gives_an_error_and_runs_no_code(tmp_path, table):
     class Trap:
         def __reduce__(self):

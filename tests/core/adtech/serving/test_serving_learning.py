@@ -8,7 +8,7 @@ from request_market import DAY, Clock, Exchange
 
 import semibwk
 from semibwk._estimation import delays
-from semibwk.adtech import Bidder, Campaign
+from semibwk.adtech import Bidder, Campaign, Publisher
 
 SMALL = {"keywords": 12, "requests": 12_000, "days": 3, "rate": 0.1}
 pytestmark = pytest.mark.filterwarnings("error::semibwk.SemiBwKWarning", "error::RuntimeWarning")
@@ -184,3 +184,48 @@ def test_a_round_without_wins_does_not_change_the_pace_for_good():
             bidder.observe(offer.id, wins, rounds=1)
         bidder.new_period()
     assert np.mean(multiples[-10:]) == pytest.approx(1.0, rel=0.1)
+
+
+def situations_of(learner, **market):
+    """The time, round, horizon and rounds left of each plan, and the size of those rounds."""
+    exchange, seen = Exchange(206, **SMALL | {"keywords": 3, "days": 2} | market), []
+
+    class Watching(semibwk.plugin("learner", learner).factory):
+        def plan(self, now):
+            seen.append((exchange.clock.now / DAY, now.round, now.horizon, now.rounds_left, now.span))
+            return super().plan(now)
+
+    exchange.buy(learner=Watching)
+    return np.transpose(seen)
+
+
+@pytest.mark.parametrize("requests", [60, 12_000])
+def test_a_learner_s_rounds_follow_the_period_as_under_an_agent(requests):
+    days, rounds, horizons, rounds_left, spans = situations_of("paced-ucb", requests=requests)
+    first_day = days < 1
+    assert rounds.tolist() == list(range(len(rounds)))
+    assert ((rounds + rounds_left == horizons) == first_day).all()
+    assert 1 - rounds_left / horizons == pytest.approx(days % 1, abs=0.25 if requests < 100 else 0.1)
+    if requests > 100:
+        assert 1000 * (rounds_left * spans)[~first_day][0] == pytest.approx(requests, rel=0.15)
+
+
+def test_a_learner_that_goes_by_its_progress_earns_what_the_default_does():
+    class Fading(semibwk.EstimatingLearner):
+        """It spreads what is left over the rounds that it counts itself."""
+
+        def plan(self, situation):
+            outlook = self.estimator.outlook(situation)
+            share_left = max(1 - situation.round / situation.horizon, 0.0)
+            situation.pace = situation.pace * (share_left * situation.horizon / situation.rounds_left)
+            return self.estimator.solve(outlook.rewards + share_left * outlook.bonuses, situation)
+
+    market = SMALL | {"days": 1}
+    assert Exchange(207, **market).buy(learner=Fading).share > Exchange(207, **market).buy().share - 0.02
+
+
+@pytest.mark.parametrize("learner", ["pd-bwk", "lin-cbwk"])
+def test_learners_that_list_every_action_are_refused_at_once(learner):
+    for build in (lambda: Campaign(1, DAY, 1, learner=learner), lambda: Publisher({"ad": 1}, DAY, 1, learner=learner)):
+        with pytest.raises(semibwk.SemiBwKError, match=f"learner '{learner}' cannot serve"):
+            build()
