@@ -23,6 +23,8 @@ from semibwk_plugins.learners.base import at_least
 
 _LIMIT_STEPS = 4.0
 """A bid depends less on a limit's price than on the price of money, so that price takes longer steps."""
+_LEAST_COST_WEIGHT = 0.2
+"""m L stays above this while the limit is slack. From far lower, it would take periods to rise once the limit binds."""
 _USUAL_SMOOTHING = 0.05
 
 
@@ -85,7 +87,8 @@ class _LimitPrices:
         self._usual += np.where(self._usual > 0, _USUAL_SMOOTHING, 1.0) * (terms - self._usual)
         steps = weight * self._step * excess / np.maximum(self._usual, 1e-100)
         unit = np.where(limits.on_reward < 0, 1 / np.maximum(-limits.on_reward, 1e-100), 1.0)
-        self._prices = (self._prices * np.exp(steps.clip(-0.5, 0.5))).clip(1e-3 * unit, 1e2 * unit)
+        least = np.where(limits.on_reward < 0, _LEAST_COST_WEIGHT, 1e-3)
+        self._prices = (self._prices * np.exp(steps.clip(-0.5, 0.5))).clip(least * unit, 1e2 * unit)
 
     def get_state(self) -> State:
         return {"limits": self._limits and vars(self._limits), "own": [self._prices, self._step, self._usual]}

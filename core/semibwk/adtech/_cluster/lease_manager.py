@@ -153,7 +153,7 @@ class LeaseManager(Saved):
         overdrawn = np.maximum(-np.minimum(self._free(with_own_claim=True), free_in_account), 0.0)
         lease.ceiling = lease.ceiling - overdrawn
         lease.headroom = np.maximum(lease.headroom - overdrawn, 0.0)
-        self._server.gate.recheck()
+        self._server.gate.void_room()
 
     def restart(self) -> None:
         """Let every lease run from now."""

@@ -137,7 +137,7 @@ class Member:
             return self.entry(self._report(None))
 
     def _report(self, claim: Claim | None) -> Reported:
-        self._server.gate.recheck()  # The room that it has worked out may be above the new ceiling.
+        self._server.gate.void_room()  # The room that it has worked out may be above the new ceiling.
         lost_ids, lost_prices = np.array(self._lost.ids, dtype=np.int64), np.array(self._lost.prices)
         return Reported(self.number, self._name, reports.unreported(self._server), claim, lost_ids, lost_prices)
 

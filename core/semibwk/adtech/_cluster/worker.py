@@ -191,7 +191,7 @@ class SharedWorker(Worker):
         if now < lease.until:
             gate.errand_at = min(gate.errand_at, lease.until)
         server.is_cut_off = now >= lease.until and self._outage is not None
-        gate.recheck()
+        gate.void_room()
         return True
 
     def take_turn(self, *, woken: bool) -> bool:

@@ -48,7 +48,7 @@ class Attribution(Saved):
     A method that books a cost returns a warning for the user, or None. All numbers are already checked.
     """
 
-    _events: EventSet = stored("events")
+    _reward_names: EventSet = stored("events")
     _histories: list[str] = stored("histories")
     """A digest of each `warm_start`."""
     _count: int = stored("count")
@@ -64,7 +64,7 @@ class Attribution(Saved):
         self._keywords = keywords
         self._register = register
         self._spending = spending
-        self._events = EventSet()
+        self._reward_names = EventSet()
         self._histories = []
         self._count = 0
         self._longest_lag = 0.0
@@ -198,7 +198,7 @@ class Attribution(Saved):
         return _PRICE_FORGOTTEN if known is None else None
 
     def rewarded(self, id: int, amount: float, event: str | None, now: float) -> None:
-        if event is not None and not self._events.add(id // SLOTS, event):
+        if event is not None and not self._reward_names.add(id // SLOTS, event):
             return
         news, request = self._news, self.locate(id)
         self._totals.rewards[request.slot] += amount

@@ -73,7 +73,7 @@ class BidServer(Saved):
         self._log = series.log
         series.log.open_period(self.timeline.start)
         series.tables = [(self.table.number, series.log.next_serial)]
-        self.gate.recheck()
+        self.gate.void_room()
 
     @property
     def has_ended(self) -> bool:
@@ -101,9 +101,9 @@ class BidServer(Saved):
             self._log.open_period(self.timeline.start)
             self.gate.held_back = self._while_paused = 0
             self.intervals.end_now()
-            self.gate.recheck()
+            self.gate.void_room()
         elif self.has_ended:
-            self.gate.recheck()
+            self.gate.void_room()
 
     # Requests
 
@@ -215,12 +215,12 @@ class BidServer(Saved):
             case Won(ids, prices):
                 return {self._won(id, price) for id, price in zip(ids, prices, strict=True)}
             case Lost(ids, prices):
-                self.gate.retry()
+                self.gate.forget_refusal()
                 for id, price in zip(ids, prices, strict=True):
                     self.attribution.lost(id, price)
             case Clicked(id):
                 if self.config.per_click:
-                    self.gate.recheck()
+                    self.gate.void_room()
                 return {self.attribution.clicked(self.attribution.locate(id), now)}
             case Rewarded(id, amount, name):
                 self.attribution.rewarded(id, amount, name, now)
@@ -240,9 +240,9 @@ class BidServer(Saved):
         log = request.series.log
         is_unreported = request.serial >= log.next_serial  # Another worker's lease covers it.
         if is_unreported or log.covers(request.serial, 1.0 if self._sells else price):
-            self.gate.retry()
+            self.gate.forget_refusal()
         else:
-            self.gate.recheck()
+            self.gate.void_room()
         return self.attribution.won(request, price, self.timeline.now, self.table.clicks, self.typical_value)
 
     def _pause(self, names: list[str] | None) -> None:
@@ -292,7 +292,7 @@ class BidServer(Saved):
             self._while_paused += min(len(requests.slots), self.requests_in_period)
         intervals.begin_next(self.config)
         self.mark_interval()
-        self.gate.recheck()
+        self.gate.void_room()
         return stats
 
     def _when(self, last_request: float) -> When:
@@ -338,4 +338,4 @@ class BidServer(Saved):
 
     def _reprice(self) -> None:
         self.lookup = PriceLookup(self.table, self.keywords, self.config, self.typical_value)
-        self.gate.recheck()
+        self.gate.void_room()

@@ -21,7 +21,7 @@ from semibwk.adtech._serving.config import INTERVALS, Config
 from semibwk.adtech._serving.delayed_feedback import DelayedFeedback
 from semibwk.adtech._serving.forecast import RequestForecast
 from semibwk.adtech._serving.interval_stats import IntervalStats, Outcome
-from semibwk.adtech._serving.keyword_index import SLOTS
+from semibwk.adtech._serving.keyword_index import SLOTS, Key
 from semibwk.adtech._serving.ladder import ladder, ladder_after
 from semibwk.adtech._serving.learners import LearnerSupply
 from semibwk.adtech._serving.price_table import PriceTable
@@ -114,8 +114,8 @@ class Controller(Saved):
             self._ripen(stats)
         return Outlook(self._forecast.progress(stats.when), self._feedback.returns(stats, self._max_reward), unmet)
 
-    def plan(self, stats: IntervalStats, progress: Progress, allowance: Allowance, unmet: list[str]) -> PriceTable:
-        """`unmet` words the limits that are out of reach."""
+    def plan(self, stats: IntervalStats, progress: Progress, allowance: Allowance, warnings: list[str]) -> PriceTable:
+        """`warnings` word the limits that are out of reach."""
         clicks = self._feedback.clicks
         if clicks is not None:  # The policy takes each win for clicked, so its money goes further by the click rate.
             allowance = allowance.times(1 / clicks.mean_rate)
@@ -125,7 +125,18 @@ class Controller(Saved):
         drawn = self.pricer.draw(self._turns.take(progress), allowance, closed)
         self._tables_since_built += 1
         self._next_table = self._first_table + drawn.id + 1
-        return self._lay_out(drawn, stats, unmet)
+        return self._lay_out(drawn, stats, warnings, self._hand_over_slots(stats))
+
+    def _hand_over_slots(self, stats: IntervalStats) -> list[tuple[int, Key]]:
+        """Choose slots for keywords that have become busy, and count what their old keywords had for the pools."""
+        handovers = self._segments.handovers(stats, self._config.resources)
+        for slot, _ in handovers:
+            pool = stats.resource_of[slot]
+            self._feedback.hand_over(slot, pool)
+            for told in (self._told_chances, self._told_rewards):
+                told[pool] += told[slot]
+                told[slot] = 0.0
+        return handovers
 
     def take_over(self, latest_table: int) -> None:
         """Go on after another worker's tables, which this policy never drew."""
@@ -236,20 +247,14 @@ class Controller(Saved):
             policy.inherit(old.policy)
         return policy
 
-    def _lay_out(self, drawn: Prices, stats: IntervalStats, unmet: list[str]) -> PriceTable:
+    def _lay_out(
+        self, drawn: Prices, stats: IntervalStats, warnings: list[str], handovers: list[tuple[int, Key]]
+    ) -> PriceTable:
         config = self._config
         segment_of = self._segments.of_slots(stats.resource_of)
         is_priced = ~np.isnan(drawn.prices)
         typical_amount = config.dearest if config.sells or not is_priced.any() else drawn.prices[is_priced].mean()
         by_interval = self._forecast.by_interval()
-
-        handovers = self._segments.handovers(stats, config.resources)
-        for slot, _ in handovers:
-            pool = stats.resource_of[slot]
-            self._feedback.hand_over(slot, pool)
-            for told in (self._told_chances, self._told_rewards):
-                told[pool] += told[slot]
-                told[slot] = 0.0
         return PriceTable(
             number=self._first_table + drawn.id,
             slots_in_use=len(stats.keys),
@@ -262,6 +267,6 @@ class Controller(Saved):
             traffic=by_interval / by_interval.sum(),
             used_share=np.minimum((self._used + typical_amount) / (self._offered + typical_amount), 1.0),
             clicks=self._feedback.clicks,
-            unmet_limits=tuple(unmet),
+            unmet_limits=tuple(warnings),
             handovers=handovers,
         )

@@ -35,7 +35,7 @@ class Gate(Saved):
         self._spending, self._timeline, self._register, self._intervals = spending, timeline, register, intervals
         self.held_back = 0
         self.guard_refused = False
-        self.recheck()
+        self.void_room()
 
         # The rest is for a worker that shares a store.
         self.lease: Lease | None = None
@@ -44,12 +44,12 @@ class Gate(Saved):
         self.heard_until = math.inf
         """All notices up to this time are known. Later silence may only mean that the store was out of reach."""
 
-    def recheck(self) -> None:
+    def void_room(self) -> None:
         """Have the next request ask the budget."""
         self.room = [0.0] * len(self._spending.config.resources)
-        self.retry()
+        self.forget_refusal()
 
-    def retry(self) -> None:
+    def forget_refusal(self) -> None:
         """Have it ask if the room is too small, even right after a refusal."""
         self._retry_at = -math.inf
 
