@@ -15,12 +15,16 @@ BIDS = np.geomspace(0.02, 20, 32)
 
 @dataclass
 class Result:
-    share: float
-    """Of the optimum that knows all prices and rates."""
+    shares: np.ndarray
+    """Each day's reward, as a share of the optimum that knows all prices and rates."""
     spend: np.ndarray
     """Each day's, as a share of its budget."""
     bids: np.ndarray
     """The geometric mean of each round's bids."""
+
+    @property
+    def share(self):
+        return self.shares.mean()
 
 
 class Campaign:
@@ -71,7 +75,7 @@ class Campaign:
 
     def run(self, bidder, days=5, late=0, capped=True, report=report_wins):
         """`late` is in rounds. Where `capped`, the market stops at the day's budget."""
-        waiting, spend, clicks, levels = collections.deque(), np.zeros(days), 0.0, []
+        waiting, spend, clicks, levels = collections.deque(), np.zeros(days), np.zeros(days), []
         for day in range(days):
             if day:
                 bidder.new_period()
@@ -81,12 +85,12 @@ class Campaign:
                 if capped:
                     won = [column[spend[day] + won[1].cumsum() <= self.budget] for column in won]
                 spend[day] += won[1].sum()
-                clicks += self.rates[won[0]].sum()
+                clicks[day] += self.rates[won[0]].sum()
                 levels.append(np.exp(np.log(list(offer.values()) or [1e-9]).mean()))
                 waiting.append((offer.id, *won))
                 while len(waiting) > late:
                     report(self, bidder, *waiting.popleft())
-        return Result(clicks / days / self.optimum(), spend / self.budget, np.reshape(levels, (days, HOURS)))
+        return Result(clicks / self.optimum(), spend / self.budget, np.reshape(levels, (days, HOURS)))
 
     def sell(self, days=5):
         """The keywords are channels with three bidders each. Return a seller's share of the best steady reserves."""

@@ -107,6 +107,12 @@ def campaigns():
         shares, spend = np.array([run.share for run in runs]), np.array([run.spend for run in runs])
         case = f"`guard={guard!r}`, {report.__name__.removeprefix('report_')}, {late} hours late"
         print(f"| {case} | {shares.mean():.3f} ({shares.min():.3f}) | {spend[:, -1].mean():.0%} | {spend.max():.1%} |")
+    for keywords, requests in ((100, 2000), (20, 200), (20, 30)):
+        markets = [Campaign(seed, keywords, requests) for seed in SEEDS[:10]]
+        runs = [one.run(one.bidder(guard="likely"), 14, HOURS, capped=False) for one in markets]
+        shares, spend = np.array([run.shares[7:].mean() for run in runs]), np.array([run.spend for run in runs])
+        case = f"`guard='likely'`, a day late, second week, {requests} auctions an hour"
+        print(f"| {case} | {shares.mean():.3f} ({shares.min():.3f}) | {spend[:, -1].mean():.0%} | {spend.max():.1%} |")
     shares = [Campaign(seed, keywords=30, requests=2000).sell(days=7) for seed in SEEDS[:10]]
     print(f"| seller, `guard=False` | {np.mean(shares):.3f} ({min(shares):.3f}) | | |")
 

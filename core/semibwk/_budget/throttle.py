@@ -47,6 +47,10 @@ class Throttle(Saved):
         missed = max(progress.whole - progress.traffic.after(progress.moment) - served, 0.0)
         withheld = max(missed - (CATCHING_UP - 1) * progress.rest, 0.0) / progress.whole
         saved = spendable - withheld * np.where(np.isfinite(shares), shares, 0.0)
+        even = shares / progress.whole
         if np.isfinite(progress.periods_left):  # What a lasting cap has saved belongs to all periods to come.
-            saved[self._budget.ledger.lasting] = 0.0
-        return self._budget.tightest(np.maximum(saved / progress.rest, CATCHING_UP * shares / progress.whole))
+            lasting = self._budget.ledger.lasting
+            saved[lasting] = 0.0
+            # Where the time that is left is a quiet one, as for a short flight at night, each request must take more.
+            even[lasting] *= np.maximum(progress.periods_left * progress.whole / progress.rest_of_life, 1.0)
+        return self._budget.tightest(np.maximum(saved / progress.rest, CATCHING_UP * even))

@@ -62,7 +62,7 @@ class Progress(NamedTuple):
     """The traffic that a period's caps are meant for."""
     periods_left: float = np.inf
     """Until all ends, if that is known."""
-    hedge: float = 0.0
+    hedge: Floats | float = 0.0
     """Traffic that is not expected, but that money is kept for."""
     window: float = 1.0
     """After the first period, the periods over which a limit's balance is evened out."""

@@ -101,6 +101,11 @@ class Policy(Saved):
         """Marks the rows of the latest allowance's limits that no plan could keep."""
         return self._planner.unmet
 
+    @property
+    def plan(self) -> Floats:
+        """Each atom's probability in the latest draw."""
+        return self._planner.x
+
     def draw(self, turn: Turn, allowance: Allowance, blocked: Marks | None) -> Ints:
         """Plan and round. Return a feasible set in rising order, which may still hold `blocked` atoms."""
         scales = self.layout.resource_scales

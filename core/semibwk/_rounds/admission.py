@@ -4,10 +4,11 @@ import numpy as np
 
 from semibwk._budget.budget import Budget
 from semibwk._budget.guard import Exposure, Guard, Mode
+from semibwk._budget.traffic import Progress
 from semibwk._model.amounts import Amounts
 from semibwk._model.layout import Layout
 from semibwk._model.learning import Forecast
-from semibwk._rounds.margin import Margin
+from semibwk._rounds.margin import Margin, doubt, poisson_margin
 from semibwk._state.saving import Saved, stored
 from semibwk._util.kernel import kernel
 from semibwk._util.types import Floats, Ints, Marks
@@ -15,9 +16,9 @@ from semibwk._util.types import Floats, Ints, Marks
 _DEVIATIONS = 3.0
 """The margin of a likely cost. A normal error is above so many standard deviations once in 700 times."""
 _SMALL_TRIAL = 0.01
-"""A likely cost is trusted only where one trial costs at most this share of the budget: half of the 2% promised."""
-_LEAST_FACTOR = 1.1
-"""The least margin on a forecast. That the first forecasts were too high says nothing of the present one."""
+"""Without a forecast, a likely cost is trusted only where one trial costs at most this share of the budget."""
+_MOST_HEDGE = 0.35
+"""The pace leaves room for a margin of up to this share. Beyond it atoms are dropped: lower bids would teach less."""
 _STARVED = 0.05
 """The share of a budget that must be out of reach before the guard is said to starve the agent."""
 _MOST_OF_IT = 2 / 3
@@ -31,7 +32,7 @@ _REMEDY = (
 
 
 def guard_for_rounds(mode: Mode) -> Guard:
-    return Guard(mode, seldom=_DEVIATIONS, never=_DEVIATIONS)
+    return Guard(mode, seldom=_DEVIATIONS - 1, never=_DEVIATIONS)
 
 
 @kernel
@@ -49,19 +50,24 @@ class Admission(Saved):
     """Turns a drawn set of atoms into amounts for the budget to hold, and trims the set until they fit."""
 
     _margin: Margin = stored("margin")
+    _outstanding: int = stored("outstanding")
+    """At the latest decision."""
     _warned: bool = stored("warned")
 
     def __init__(self, layout: Layout, budget: Budget, bases_only: bool) -> None:
         self._guard = budget.guard
         self._mode = budget.guard.mode
         self._layout = layout
-        self._ledger = budget.ledger
+        self._budget, self._ledger = budget, budget.ledger
         self._bases_only = bases_only
         self._limits = layout.worst
         """For each entry, what a play in the next round holds."""
-        self._expected = layout.worst
+        self._expected = self._high = layout.worst
         self._share = 1.0
-        """The share of what is left that the next round may hold."""
+        """The share of what is left that the next round may hold, if it is to be fair to those that follow."""
+        self._later = np.ones(len(layout.resource_scales))
+        """The share that belongs to those, if none of the outstanding rounds is heard of in time."""
+        self._outstanding = 0
         self._margin = Margin.new(len(layout.resource_scales))
         self._warned = False
         self._least_worst = layout.resource_scales.copy()
@@ -69,29 +75,50 @@ class Admission(Saved):
         self._all_worst = layout.by_resource(layout.worst) / _MOST_OF_IT
         self._worst_trial = layout.worst / np.maximum(layout.problem.max_trials[layout.owners], 1.0)
 
-    def prepare(self, forecast: Forecast | None, size: float, relative_size: float, outstanding: int) -> None:
-        """Work out what each play of the next round holds. Without a forecast, the margin scales the worst case.
+    def prepare(self, forecast: Forecast | None, size: float, progress: Progress, pending: Floats, count: int) -> None:
+        """Work out what each play of a round of this size holds. Without a forecast, the margin scales the worst case.
 
-        `relative_size` is the round's size over the mean size.
+        So many decisions are outstanding, and `pending` is the size of those that count against each resource.
         """
-        if self._mode != "likely":
-            return
         layout = self._layout
-        self._expected = layout.worst
+        rows, horizon = layout.rows, layout.problem.horizon
+        self._expected = self._high = layout.worst
         if forecast is not None:
             high = forecast.consumption if forecast.high is None else forecast.high
-            self._expected = np.maximum(high * size, 1e-100) * layout.resource_scales[layout.rows]
-        outstanding = min(outstanding, layout.problem.horizon)
-        self._share = 1.0 if self._bases_only or outstanding < 2 else relative_size / outstanding
-        ratios, deviations = self._margin.ratio(outstanding)
-        if forecast is not None:
-            ratios = np.maximum(ratios, _LEAST_FACTOR - _DEVIATIONS * deviations)
-        exposure = Exposure(
-            self._expected * ratios[layout.rows], self._expected * deviations[layout.rows], layout.worst
-        )
-        budgets = self._ledger.budgets[layout.rows]
-        is_small = self._worst_trial <= _SMALL_TRIAL * budgets
-        self._limits = np.where(is_small, self._guard.reserve(exposure, budgets), layout.worst)
+            self._expected = np.maximum(forecast.consumption * size, 1e-100) * layout.resource_scales[rows]
+            self._high = high * size * layout.resource_scales[rows]
+        self._outstanding = count = min(count, horizon)
+        self._share = 1.0 if self._bases_only or count < 2 else size / (progress.traffic.per_period / horizon * count)
+        self._later = np.where(layout.lasting, 1.0, max(progress.rest - size, 0.0) / (progress.rest + pending))
+
+        ratios, variances = self._margin.ratio(count)
+        deviations, budgets = np.sqrt(variances[rows]), self._ledger.budgets[rows]
+        if forecast is None:
+            deviations[self._worst_trial > _SMALL_TRIAL * budgets] = np.inf
+            parts = np.zeros(len(rows))
+        else:  # That earlier forecasts were too high, or were precise, says nothing of this one.
+            ratios = np.maximum(ratios, 1.0)
+            window = np.minimum(self._budget.per_period * min((count + 1) / horizon, 1.0), self._ledger.left)
+            by_chance = poisson_margin(self._worst_trial, window[rows], _DEVIATIONS) / _DEVIATIONS
+            budgets_heard = self._ledger.spent / np.maximum(self._budget.per_period, 1e-100)
+            by_error = (self._high / self._expected - 1).clip(0.0) * doubt(budgets_heard)[rows] / _DEVIATIONS
+            deviations = np.maximum(deviations, np.hypot(by_chance, by_error))
+            # Each play may overdraw in proportion to its part of what is left.
+            parts = np.minimum(self._expected / np.maximum(self._ledger.left[rows], 1e-100), 1.0)
+        exposure = Exposure(self._expected * ratios[rows], self._expected * deviations.clip(max=1e100), layout.worst)
+        self._limits = self._guard.reserve(exposure, np.minimum(budgets, 1e200) * parts)
+
+    def hedge(self, progress: Progress, plan: Floats) -> Floats | float:
+        """The traffic whose money the margins of the period's last rounds will hold, going by the latest `plan`."""
+        if not self._outstanding:
+            return 0.0
+        layout = self._layout
+        expected, held = (layout.by_resource(plan[layout.owners] * use) for use in (self._expected, self._limits))
+        margin = np.clip(held / np.maximum(expected, 1e-300) - 1, 0.0, _MOST_HEDGE)
+        self._later *= margin == _MOST_HEDGE  # Otherwise the pace sees to them.
+        last_rounds = progress.traffic.after(max(1 - (self._outstanding + 1) / layout.problem.horizon, 0.0))
+        hedge: Floats = margin * last_rounds * ~layout.lasting
+        return hedge
 
     def spendable(self) -> Floats:
         """What is left, less the part that the guard will never release."""
@@ -137,7 +164,8 @@ class Admission(Saved):
         ledger = self._ledger
         rows = np.flatnonzero(np.isfinite(ledger.left))
         beyond_its_share = np.maximum(ledger.left[rows] * (1 - self._share) - ledger.held[rows], 0.0)
-        with ledger.setting_aside(Amounts(rows, beyond_its_share)):
+        for_later_rounds = ledger.left[rows].clip(0.0) * self._later[rows]
+        with ledger.setting_aside(Amounts(rows, np.minimum(beyond_its_share, for_later_rounds))):
             return self._secure(drawn, blocked, rng)
 
     def _secure(self, drawn: Ints, blocked: Marks | None, rng: np.random.Generator) -> tuple[Ints, Amounts | None]:
@@ -165,14 +193,15 @@ class Admission(Saved):
         return np.sort(np.asarray(layout.problem.polytope.best(weights), dtype=np.int64))
 
     def expected(self, atoms: Ints) -> Floats | None:
-        """What these plays are expected to use of each resource, where the guard learns from that."""
+        """What these plays are expected to use of each resource, and a high forecast, if the guard learns from that."""
         if self._mode != "likely":
             return None
         entries = self._layout.entries_of(atoms)
-        return self._layout.by_resource(self._expected[entries], entries)
+        return np.array([self._layout.by_resource(use[entries], entries) for use in (self._expected, self._high)])
 
     def learn(self, used: Amounts, expected: Floats) -> None:
-        self._margin.learn(used.by_resource(len(expected)), expected)
+        forecast, high = expected
+        self._margin.learn(used.by_resource(len(forecast)), forecast, high, self._outstanding)
 
     def may_starve(self) -> bool:
         """A quick test of whether `starvation` is worth a look: some budget may not cover every play at once."""

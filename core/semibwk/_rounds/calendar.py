@@ -56,7 +56,7 @@ class Calendar(Saved):
             sizes = self._given * _stretch(sizes, len(self._given))
         self._sizes: list[float] = sizes.tolist()
         self._traffic = TrafficCurve(sizes * (self.horizon / len(sizes)))
-        self.mean_size = float(sizes.mean())
+        self._mean_size = float(sizes.mean())
 
     def _part(self, parts: int) -> int:
         """Which of so many equal parts of the period holds the middle of the next round."""
@@ -76,5 +76,5 @@ class Calendar(Saved):
         rest_of_life: Floats | float = rest
         if self._problem.lasting:
             later_periods = np.maximum(self.periods - 1 - self.period, 0.0)
-            rest_of_life = rest + later_periods * self._problem.horizon * self.mean_size
+            rest_of_life = rest + later_periods * self._problem.horizon * self._mean_size
         return Progress(self._traffic, self.period, moment, rest, rest_of_life, self._rounds_at_first)

@@ -66,7 +66,9 @@ class RoundDriver(Saved):
         forecast = policy.forecast(calendar.period)
         calendar.expect(None if forecast is None else forecast.traffic)
         turn, progress = calendar.turn(), calendar.progress()
-        admission.prepare(forecast, turn.size, turn.size / calendar.mean_size, len(self._outstanding))
+        if self.budget.guard.mode == "likely":
+            admission.prepare(forecast, turn.size, progress, self._outstanding.sizes(), len(self._outstanding))
+            progress = progress._replace(hedge=progress.hedge + admission.hedge(progress, policy.plan))
         returns = None
         if self._has_limits:
             self._gains.refit(policy.decisions.next_id)

@@ -32,7 +32,7 @@ class Commitment:
     size: float
     held: Amounts | None
     expected: Floats | None
-    """What it was expected to use of each resource, where the guard learns from that."""
+    """What it was expected to use of each resource, over a row with a high forecast, if the guard learns from that."""
 
 
 class Outstanding(Saved):

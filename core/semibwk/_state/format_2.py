@@ -22,7 +22,7 @@ _KEYS = (
     "guard",
     "rounds",
 )
-_BUCKETS = 46
+BUCKETS = 46
 """Of delays."""
 
 
@@ -118,10 +118,18 @@ def _driver(old: State) -> State:
             "periods": periods,
             "used_before": np.zeros(len(periods)),
         },
-        "admission": old["guard"],
+        "admission": _admission(old["guard"]),
         "outstanding": _outstanding(old["rounds"]),
         "gains": _gains(old["limits"]),
     }
+
+
+def _admission(old: State) -> State:
+    """Each round was a window of its own, and all had the same weight."""
+    margin = dict(old["margin"])
+    nothing = np.zeros_like(margin["rounds"])
+    margin |= {"weights": margin.pop("rounds"), "costs": nothing, "forecasts": nothing}
+    return old | {"margin": margin, "outstanding": 0}
 
 
 def _outstanding(old: State) -> State:
@@ -131,7 +139,7 @@ def _outstanding(old: State) -> State:
             "period": round["decision"]["period"],
             "size": round.get("size", 1.0),
             "held": round["held"] and named(round["held"], "rows", "amounts"),
-            "expected": round.get("expected"),
+            "expected": None if round.get("expected") is None else np.tile(round["expected"], (2, 1)),
         }
 
     return {
@@ -161,7 +169,7 @@ def limit_books(old: State) -> State:
 
 def _gains(old: State | None) -> State:
     if old is None:
-        nothing_late = {"cohorts": {"times": [], "wins": []}, "by_delay": np.zeros(_BUCKETS), "squares": 0.0}
+        nothing_late = {"cohorts": {"times": [], "wins": []}, "by_delay": np.zeros(BUCKETS), "squares": 0.0}
         zeros = dict.fromkeys(("gain", "trials", "unripe_trials", "new_trials"), 0.0)
         return zeros | {"late": nothing_late, "fitted_at": 0, "heard_share": 1.0}
     late = old["late"]

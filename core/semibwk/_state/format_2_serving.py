@@ -9,6 +9,8 @@ from semibwk._state.format_2 import named
 from semibwk._util.types import State
 
 _SLOTS = 4096
+_BLOCK, _BLOCKS = 2**26, 2**15
+_PARTS = 64
 
 
 def is_served(old: State) -> bool:
@@ -37,35 +39,92 @@ def _config(live: State) -> State:
         "solver": strategist["solver"],
         "rounding": strategist["rounding"],
     }
-    return {**live["terms"], "ends": periods.pop("ends"), "periods": periods, "plugins": plugins}
+    times = {"starts": -math.inf, "ends": periods.pop("ends"), "schedule": None, "timezone": periods["timezone"]}
+    return {**live["terms"], **times, "periods": periods, "plugins": plugins}
 
 
 def _server(desk: State, config: State, limits: State) -> State:
     own, roster = desk["own"], desk["roster"]
     held_since = {slot: time for slot, time in enumerate(roster["held_since"].tolist()) if time > -math.inf}
+    attribution, resources = _attribution(desk["notices"]), len(config["resources"])
+    is_proven = bool(attribution["totals"]["wins"].any())
+    lag = {"count": attribution.pop("count"), "longest": attribution.pop("longest_lag")}
     return {
-        "timeline": desk["timeline"],
+        "timeline": desk["timeline"] | {"previous_start": desk["timeline"]["start"]},
         "keywords": roster | {"paused": set(roster["paused"]), "held_since": held_since},
         "register": _register(desk["register"]),
-        "spending": _spending(desk["books"], config, limits),
-        "attribution": _attribution(desk["notices"]),
+        "spending": _spending(desk["books"], config, limits) | _hearing(desk, lag, is_proven),
+        "watch": _watch(desk, resources),
+        "attribution": attribution,
         "intervals": {
             "began": own["_briefed_at"],
             "ends": own["round_ends"],
             "requests_to_go": own["requests_to_go"],
             "earlier_requests": own["_requests_briefed"],
             "open_tables": desk["offers"]["open"],
+            "discarded_up_to": -1,
         },
         "gate": {
             "room": own["_room"],
-            "held_back": own["held_back"],
-            "guard_refused": own["_guard_refused"],
+            "is_used_up": [False] * resources,
+            "refused": {"budget": own["held_back"]},
+            "refusal": "budget" if own["_guard_refused"] else "throttle",
             "retry_at": own["_retry_at"],
+            "money_left": [math.inf] * resources,
         },
-        "table": price_table(desk["plan"]),
-        "typical_value": own["typical_value"],
-        "all_paused": own["all_paused"],
+        "quoter": {
+            "table": price_table(desk["plan"]),
+            "installed_at": own["_briefed_at"],
+            "typical_value": own["typical_value"],
+            "all_paused": own["all_paused"],
+        },
         "while_paused": own["_while_paused"],
+    }
+
+
+def _hearing(desk: State, lag: State, is_proven: bool) -> State:
+    """The times of costs were not kept. Those of this period are taken to have come evenly."""
+    timeline, spent = desk["timeline"], desk["books"]["period"]["books"][4]
+    resources = len(spent)
+    times = np.linspace(timeline["start"], timeline["now"] - timeline["set_back"], _PARTS)
+    costs = {
+        "periods": np.full(_PARTS * resources, timeline["start"]),
+        "times": np.tile(times, resources),
+        "resources": np.repeat(np.arange(resources), _PARTS),
+        "amounts": np.repeat(spent / _PARTS, _PARTS),
+        "summed": _PARTS * resources,
+    }
+    nothing = np.zeros(resources)
+    return {
+        "billing": {"costs": costs, "statements": {}, "gaps_before": nothing, "unheard": nothing, "heard": nothing},
+        "overdue": {
+            "cohorts": {},
+            "presumed_before": nothing,
+            "silence": None if is_proven else -math.inf,
+            "since": -math.inf,
+            "until": math.inf,
+        },
+        "lag": lag | {"by_lag": np.zeros(format_2.BUCKETS), "late": 0.0, "new": 0, "are_late": False},
+        "is_proven": is_proven,
+        "unproven_share": 1.0,
+    }
+
+
+def _watch(desk: State, resources: int) -> State:
+    """It begins with the requests that are still in the log."""
+    now, no_bids = desk["timeline"]["now"], {"bids": np.zeros(_SLOTS), "amount": 0.0, "wins": np.zeros(0)}
+    return {
+        **dict.fromkeys(("since", "probes")),
+        **dict.fromkeys(("next_review", "doubted_since", "last_win"), now),
+        **dict.fromkeys(("unanswered_bids", "heard_in_all", "trial_wins"), 0),
+        "checked_until": -math.inf,
+        "usual_prices": desk["plan"]["prices"],
+        "recent": {"earlier": no_bids, "latest": no_bids},
+        "reviewed_up_to": [now, now],
+        "doubt": 0.0,
+        "unanswered": np.zeros(resources),
+        "hope": [0.0] * 3,
+        "heard": [0] * 3,
     }
 
 
@@ -88,10 +147,12 @@ def price_table(plan: State) -> State:
 
 
 def _register(old: State) -> State:
+    first_number, opened, own = old["numbers"]
     return {
-        **named(old["numbers"], "first_number", "opened", "own"),
+        "numbers": [(first_number + later) % _BLOCKS for later in range(opened)][-_BLOCKS // 2 :],
+        "own": own,
         **named(old["times"], "began", "interval_began"),
-        **{key: {series["first"] >> 26: _series(series) for series in old[key]} for key in ("active", "retired")},
+        **{key: {series["first"] // _BLOCK: _series(series) for series in old[key]} for key in ("active", "retired")},
     }
 
 
@@ -101,6 +162,7 @@ def _series(old: State) -> State:
     log |= log.pop("requests")
     log |= named(log.pop("periods"), "period", "first_of_period", "period_before", "first_of_period_before")
     own |= {"tables": own.pop("offers"), "first_of_interval": own.pop("first_unbriefed")}
+    own["first_unreviewed"] = old["first"]
     early_wins = {serial: named(win, "time", "slot", "price", "reward") for serial, win in old["early_wins"].items()}
     return {"first": old["first"], "log": log, **parts, **own, "early_wins": early_wins}
 
@@ -155,7 +217,7 @@ def _controller(old: State, config: State) -> State:
             "requests": own["_valued_requests"],
             "factors": own["_factors"],
         },
-        "turns": {"period": -1, "first_moment": 0.0, "played": 0},
+        "turns": {"period": -1, "time_at_first": 0.0, "played": 0},
         **{key: own[f"_{key}"] for key in same},
         "first_table": own["_first_offer"],
         "next_table": own["_next_offer"],

@@ -48,7 +48,7 @@ def _replica(old: State) -> State:
         "leases": {"claims": claims, "seen_at": bank["seen_at"]},
         "account": old["settings"].get("account"),
         "history": {"earlier": {}},
-        "first_end": ends if isinstance(ends, str) else None,
+        "relative_times": {"ends": ends} if isinstance(ends, str) else {},
         "wall_clock": old["wall_clock"],
     }
 
@@ -68,7 +68,7 @@ def upgrade_entry(entry: State) -> State:
     if kind == "notice":
         kind, fields = _notice(*fields["notice"])
     elif kind == "join":
-        kind = "joined"
+        kind, fields = "joined", fields | {"start": None}
     elif kind == "report":
         kind, fields = "reported", _report(fields)
     elif kind == "plan":

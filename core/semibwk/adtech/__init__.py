@@ -5,10 +5,11 @@ rounds that you keep. Each of those two wraps an ordinary `Agent`, at `.agent`.
 """
 
 from semibwk.adtech._bidder import Bidder
-from semibwk.adtech._campaign import Bid, Bids, Campaign
+from semibwk.adtech._campaign import Campaign
 from semibwk.adtech._offer import Offer
-from semibwk.adtech._publisher import Floor, Publisher
+from semibwk.adtech._publisher import Publisher
 from semibwk.adtech._seller import Seller
+from semibwk.adtech._serving.answers import Bid, Bids, Floor
 from semibwk.adtech._serving.diagnostics import Overview, Row
 from semibwk.adtech._status import Status, status
 from semibwk.adtech._wins import Win

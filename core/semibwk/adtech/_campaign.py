@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterable
 from datetime import datetime, timedelta, tzinfo
 from types import EllipsisType
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,47 +15,18 @@ from semibwk._budget.guard import read_mode
 from semibwk._util import checks
 from semibwk._util.checks import LARGEST
 from semibwk._util.errors import FeedbackError, SemiBwKError, unknown
-from semibwk._util.types import Floats, Ints
 from semibwk.adtech._cluster.joining import Sharing
 from semibwk.adtech._history import read_earnings
 from semibwk.adtech._problems import MONEY
 from semibwk.adtech._service import Id, Service
 from semibwk.adtech._serving import arguments, settings
+from semibwk.adtech._serving.answers import Bid, Bids
 from semibwk.adtech._serving.config import Config
 from semibwk.adtech._serving.events import Clicked, Lost, Rewarded, Warmed, Won
 from semibwk.adtech._serving.learners import LearnerSource, LearnerSupply
-from semibwk.adtech._serving.timeline import Periods, read_end
 from semibwk.adtech._serving.worker import Clock, read_clock
 
 _NEEDS_A_VALUE = "under reward_is_value a win earns its value: give one with each bid"
-
-
-class Bid(NamedTuple):
-    """The answer to one request.
-
-    Attributes:
-        id: What its notices need. They take it as text too, as it comes back in a URL.
-        price: What to bid. 0.0 is no bid.
-        probability: The chance with which this price was chosen. Prices are drawn once for each price table.
-    """
-
-    id: int
-    price: float
-    probability: float
-
-
-class Bids(NamedTuple):
-    """The answers to several requests, as NumPy arrays in their order.
-
-    Attributes:
-        ids: As in `Bid`.
-        prices: As in `Bid`.
-        probabilities: As in `Bid`.
-    """
-
-    ids: Ints
-    prices: Floats
-    probabilities: Floats
 
 
 class Campaign(Service):
@@ -65,11 +36,14 @@ class Campaign(Service):
 
     Args:
         budget: The money for each period. `math.inf` is no limit.
-        period: Seconds or a timedelta, counted from now, or "day".
+        period: Seconds or a timedelta, counted from now or from `starts`, or "day".
         max_bid: No bid is higher. It may be far above the usual price.
-        timezone: Where "day" begins and ends, such as "Europe/Paris".
+        timezone: Where "day" begins and ends and the `schedule` holds, such as "Europe/Paris".
         total_budget: The money for the campaign's whole life. With `ends`, it is spread until then.
-        ends: When bidding stops: a datetime, a timedelta from now, or a time on the clock.
+        starts: When bidding begins: a datetime, a timedelta from now, or a time on the clock.
+        ends: When it stops, in the same forms.
+        schedule: The hours in which to bid, such as "09:00-17:00" or "mon-fri 09:00-17:00, sat 22:00-02:00". The budget
+            is spread over those.
         rule: What a winner pays: the best rival bid ("second-price"), or its own ("first-price").
         pay_per: "impression", or "click": bids are then for a click, and a win is paid for only if it is clicked.
         objective: "reward", or "profit": the rewards that you report, less the costs.
@@ -89,7 +63,7 @@ class Campaign(Service):
         timeout: Seconds or a timedelta, after which silence is a loss. A later notice is still booked.
         clock: Returns seconds. With a clock of your own, prices are planned within `bid`, so that a simulation can be
             repeated. With a real one, they are planned in a thread.
-        seed: Fixes every random choice.
+        seed: Fixes every random choice, but not the ids.
         learner: A name, a learner, or a function that builds one.
         solver: A name.
         rounding: A name.
@@ -121,7 +95,9 @@ class Campaign(Service):
         *,
         timezone: str | tzinfo | None = None,
         total_budget: float | None = None,
+        starts: datetime | timedelta | float | None = None,
         ends: datetime | timedelta | float | None = None,
+        schedule: str | None = None,
         rule: Literal["second-price", "first-price"] = "second-price",
         pay_per: Literal["impression", "click"] = "impression",
         objective: Literal["reward", "profit"] = "reward",
@@ -149,14 +125,14 @@ class Campaign(Service):
                 raise SemiBwKError(unknown(what, given, known))
         if guard is None:
             guard = "likely" if pay_per == "click" else True
-        periods, learners = Periods.read(read_clock(clock), period, timezone), LearnerSupply(learner)
+        times = settings.read_times(read_clock(clock), period, timezone, starts, ends, schedule)
+        learners = LearnerSupply(learner)
         config = Config(
             kind=rule,
             resources=(MONEY,),
             budgets=np.array([settings.read("budget", budget)]),
             totals=np.array([settings.read("total_budget", total_budget)]),
-            periods=periods,
-            ends=read_end(periods.origin, ends, periods.timezone),
+            **times,
             highest_price=settings.read("max_bid", max_bid),
             guard=read_mode(guard),
             timeout=settings.read("timeout", timeout),
@@ -167,12 +143,12 @@ class Campaign(Service):
             reward_is_value=bool(reward_is_value),
             max_cost_per_reward=settings.read("max_cost_per_reward", max_cost_per_reward),
         )
-        sharing = Sharing.read(store, name, ends, account, account_budget)
+        sharing = Sharing.read(store, name, {"starts": starts, "ends": ends}, account, account_budget)
         self._start(config, learners, clock, seed, sharing)
 
     @property
     def spent(self) -> float:
-        """What this period's bids have cost so far. A late notice counts for the period of its bid."""
+        """What this period's bids have cost so far, with what `reconcile` has added and a silence has probably cost."""
         return float(self._standing(in_period=True).spent[0])
 
     @property
@@ -196,7 +172,9 @@ class Campaign(Service):
         budget: float | EllipsisType = ...,
         total_budget: float | EllipsisType | None = ...,
         max_bid: float | EllipsisType = ...,
+        starts: datetime | timedelta | float | EllipsisType | None = ...,
         ends: datetime | timedelta | float | EllipsisType | None = ...,
+        schedule: str | EllipsisType | None = ...,
         max_cost_per_reward: float | EllipsisType | None = ...,
         timeout: float | timedelta | EllipsisType = ...,
         account_budget: float | EllipsisType = ...,
@@ -210,7 +188,9 @@ class Campaign(Service):
             budget: For this period and the later ones. Below what this one has spent, bidding stops until the next.
             total_budget: For the whole life, what is already spent included. None is no limit.
             max_bid: No bid is higher from now on.
+            starts: When bidding begins. None is at once. It does not move the periods.
             ends: When bidding stops, which may be now. None is never. A campaign that has ended can be extended.
+            schedule: The hours in which to bid. None is all.
             max_cost_per_reward: It counts from now on: what was saved or owed under the old limit is written off.
                 None is no limit.
             timeout: For the bids in flight too.
@@ -225,7 +205,9 @@ class Campaign(Service):
             "budget": budget,
             "total_budget": total_budget,
             "max_bid": max_bid,
+            "starts": starts,
             "ends": ends,
+            "schedule": schedule,
             "max_cost_per_reward": max_cost_per_reward,
             "timeout": timeout,
             "account_budget": account_budget,
@@ -259,7 +241,7 @@ class Campaign(Service):
             value: What you predict this request is worth, in any unit. The bid is in proportion to it.
 
         Returns:
-            The bid. A price of 0.0 is no bid, and needs no notice.
+            The bid. A price of 0.0 is no bid, and needs no notice. Its `reason` says why.
 
         Raises:
             SemiBwKError: The keyword is no string, the value is negative or no number, or the campaign is closed.
@@ -269,7 +251,7 @@ class Campaign(Service):
                 raise SemiBwKError(_NEEDS_A_VALUE)
         elif not (type(value) is float and 0.0 <= value < LARGEST):
             value = checks.amount(value, "value")
-        return tuple.__new__(Bid, self._worker.quote(keyword, value))  # This is twice as fast as Bid(...).
+        return self._worker.quote(keyword, value)  # type: ignore[return-value]
 
     def bid_many(self, keywords: Iterable[str], values: ArrayLike | None = None) -> Bids:
         """Answer several requests at once, which is far faster for each.
@@ -288,7 +270,7 @@ class Campaign(Service):
         if values is None and self._reward_is_value:
             raise SemiBwKError(_NEEDS_A_VALUE)
         checked = None if values is None else arguments.amounts(values, keywords, len(listed), "value", SemiBwKError)
-        return Bids(*self._worker.quote_many(listed, checked))
+        return self._worker.quote_many(listed, checked)
 
     def won(self, id: Id, price: float) -> None:
         """Report a win. It is booked once, however often and however late it is reported.
@@ -310,6 +292,33 @@ class Campaign(Service):
         """
         listed = arguments.ids(ids)
         self._tell(Won(listed, arguments.amounts(prices, ids, len(listed), "price", FeedbackError).tolist()))
+
+    def correct(self, id: Id, price: float) -> None:
+        """Put the true `price` in place of the one that `won` gave for the bid `id`. A repeat changes nothing.
+
+        A price of 0.0 voids the win. The wins of this period and the last can be corrected, up to the latest 500,000.
+
+        Raises:
+            FeedbackError: The id is unknown, no win was reported for it, that is too old, or the price is negative or
+                no number. Nothing has changed.
+        """
+        self._correct(id, price)
+
+    def reconcile(self, billed: float, *, until: datetime | timedelta | float) -> None:
+        """Make the books agree with the exchange's own bill, and learn from it what share of the wins goes unheard.
+
+        A repeat changes nothing, nor does a bill that is older than the last. A late notice for a win that the bill
+        covers is not counted twice.
+
+        Args:
+            billed: What the exchange has billed, from a period's start until then.
+            until: A datetime, a timedelta from now, or a time on the clock, in this period or the last. The very end
+                of a period belongs to that period.
+
+        Raises:
+            FeedbackError: The amount is negative or no number, or the time is out of range. Nothing has changed.
+        """
+        self._reconcile({0: checks.amount(billed, "the amount billed", error=FeedbackError)}, until)
 
     def lost(self, id: Id, price: float | None = None) -> None:
         """Report a loss, which frees its reservation before the timeout. It does not undo a win.

@@ -6,38 +6,24 @@ import time
 from collections.abc import Iterable, Mapping
 from datetime import datetime, timedelta, tzinfo
 from types import EllipsisType
-from typing import Literal, NamedTuple
+from typing import Literal
 
 import numpy as np
 
 from semibwk._budget.guard import read_mode
 from semibwk._util import checks
-from semibwk._util.errors import FeedbackError, SemiBwKError
+from semibwk._util.errors import FeedbackError, SemiBwKError, unknown
 from semibwk._util.types import Floats
 from semibwk.adtech._cluster.joining import Sharing
 from semibwk.adtech._service import Id, Service
 from semibwk.adtech._serving import arguments, settings
+from semibwk.adtech._serving.answers import Floor
 from semibwk.adtech._serving.config import Config
 from semibwk.adtech._serving.events import Lost, Won
 from semibwk.adtech._serving.learners import LearnerSource, LearnerSupply
-from semibwk.adtech._serving.timeline import Periods, read_end
 from semibwk.adtech._serving.worker import Clock, read_clock
 
 _MOST_PRODUCTS = 1000
-
-
-class Floor(NamedTuple):
-    """The answer to one request.
-
-    Attributes:
-        id: What its notice needs. That takes it as text too, as it comes back in a URL.
-        price: The least to sell for. Infinity is closed: do not sell.
-        probability: The chance with which this price was chosen. Prices are drawn once for each price table.
-    """
-
-    id: int
-    price: float
-    probability: float
 
 
 class Publisher(Service):
@@ -47,20 +33,22 @@ class Publisher(Service):
 
     Args:
         stock: `{product: units}` for each period, for up to 1,000 products. `math.inf` is no limit.
-        period: Seconds or a timedelta, counted from now, or "day".
+        period: Seconds or a timedelta, counted from now or from `starts`, or "day".
         max_price: The most that one unit fetches, which is also the highest floor.
-        timezone: As for `Campaign`, like all arguments from `ends` on.
+        timezone: As for `Campaign`, like all arguments from `starts` on.
         total_stock: `{product: units}` for the whole life. With `ends`, it is spread until then.
         guaranteed: `{product: units}` to sell at least, in each period. Floors fall as far as that needs. It is no hard
             guarantee: what is missed carries forward.
+        starts: When selling begins.
         ends: When selling stops.
+        schedule: The hours in which to sell.
         guard: Under True, an open floor reserves one unit until its notice comes, so no stock is ever oversold.
         store: A SQLite path or a `redis://` URL, which several workers share.
         name: Tells the publishers and campaigns in one store apart.
         traffic: Weights for equal parts of the period.
         timeout: After so many seconds, silence means that nothing was sold.
         clock: Returns seconds.
-        seed: Fixes every random choice.
+        seed: Fixes every random choice, but not the ids.
         learner: A name, a learner, or a function that builds one.
         solver: A name.
         rounding: A name.
@@ -88,7 +76,9 @@ class Publisher(Service):
         timezone: str | tzinfo | None = None,
         total_stock: Mapping[str, float] | None = None,
         guaranteed: Mapping[str, float] | None = None,
+        starts: datetime | timedelta | float | None = None,
         ends: datetime | timedelta | float | None = None,
+        schedule: str | None = None,
         guard: bool | Literal["likely"] = True,
         store: str | os.PathLike[str] | None = None,
         name: str = "default",
@@ -111,14 +101,14 @@ class Publisher(Service):
             promised[product] = checks.amount(units, f"the guaranteed units of {product!r}")
             if promised[product] > min(budgets[index.find(product)], totals[index.find(product)]):
                 raise SemiBwKError(f"more of {product!r} is guaranteed than is in stock: promise less")
-        periods, learners = Periods.read(read_clock(clock), period, timezone), LearnerSupply(learner)
+        times = settings.read_times(read_clock(clock), period, timezone, starts, ends, schedule)
+        learners = LearnerSupply(learner)
         config = Config(
             kind="reserve",
             resources=tuple(products),
             budgets=budgets,
             totals=totals,
-            periods=periods,
-            ends=read_end(periods.origin, ends, periods.timezone),
+            **times,
             highest_price=settings.read("max_price", max_price),
             guard=read_mode(guard),
             timeout=settings.read("timeout", timeout),
@@ -126,7 +116,7 @@ class Publisher(Service):
             plugins=learners.with_parts(solver, rounding),
             guaranteed=promised,
         )
-        sharing = Sharing.read(store, name, ends)
+        sharing = Sharing.read(store, name, {"starts": starts, "ends": ends})
         self._start(config, learners, clock, seed, sharing)
 
     @property
@@ -155,7 +145,9 @@ class Publisher(Service):
         stock: Mapping[str, float] | EllipsisType = ...,
         total_stock: Mapping[str, float] | EllipsisType | None = ...,
         max_price: float | EllipsisType = ...,
+        starts: datetime | timedelta | float | EllipsisType | None = ...,
         ends: datetime | timedelta | float | EllipsisType | None = ...,
+        schedule: str | EllipsisType | None = ...,
         timeout: float | timedelta | EllipsisType = ...,
         **fixed: object,
     ) -> None:
@@ -166,7 +158,9 @@ class Publisher(Service):
                 and none can be added. A stock goes before a guarantee.
             total_stock: The same for the whole life. `math.inf` is no limit for one product, and None for all.
             max_price: No floor is higher from now on.
+            starts: When selling begins. None is at once.
             ends: When selling stops, which may be now. None is never.
+            schedule: The hours in which to sell. None is all.
             timeout: For the floors in flight too.
             **fixed: No other setting can be changed, so naming one is an error.
 
@@ -174,7 +168,15 @@ class Publisher(Service):
             SemiBwKError: A setting is fixed, unknown or out of range. Nothing has changed.
             StoreError: The store cannot be reached, and the change may not have been made: make the call again.
         """
-        given = {"stock": stock, "total_stock": total_stock, "max_price": max_price, "ends": ends, "timeout": timeout}
+        given = {
+            "stock": stock,
+            "total_stock": total_stock,
+            "max_price": max_price,
+            "starts": starts,
+            "ends": ends,
+            "schedule": schedule,
+            "timeout": timeout,
+        }
         self._update(given, fixed)
 
     def floor(self, channel: str, product: str | None = None) -> Floor:
@@ -194,7 +196,7 @@ class Publisher(Service):
             if len(self._resources) > 1:
                 raise SemiBwKError("there are several products: say which one this request is for")
             product = self._resources[0]
-        return Floor(*self._worker.quote((channel, product), None))
+        return self._worker.quote((channel, product), None)  # type: ignore[return-value]
 
     def sold(self, id: Id, price: float) -> None:
         """Report that the floor `id` sold its unit for this `price`. It is booked once, however often or late.
@@ -211,6 +213,38 @@ class Publisher(Service):
             FeedbackError: The id is unknown.
         """
         self._tell(Lost([arguments.id(id)], [math.nan]))
+
+    def correct(self, id: Id, price: float) -> None:
+        """Put the true `price` in place of the one that `sold` gave for the floor `id`, as `Campaign.correct` does.
+
+        A price of 0.0 voids the sale, and its unit is in stock again.
+
+        Raises:
+            FeedbackError: The id is unknown, no sale was reported for it, that is too old, or the price is wrong.
+        """
+        self._correct(id, price)
+
+    def reconcile(self, sold: Mapping[str, float] | float, *, until: datetime | timedelta | float) -> None:
+        """Make the books agree with the ad server's own count, as `Campaign.reconcile` does.
+
+        Args:
+            sold: `{product: units}` from a period's start until then, for some or all products. With only one
+                product, a number will do.
+            until: A datetime, a timedelta from now, or a time on the clock, in this period or the last.
+
+        Raises:
+            FeedbackError: A product is unknown, a number is wrong, or the time is out of range. Nothing has changed.
+        """
+        if not isinstance(sold, Mapping) and len(self._resources) > 1:
+            raise FeedbackError("there are several products: give {product: units}")
+        units = {}
+        for product, count in (sold if isinstance(sold, Mapping) else {self._resources[0]: sold}).items():
+            if product not in self._resources:
+                raise FeedbackError(unknown("product", product, self._resources))
+            units[self._resources.index(product)] = checks.amount(
+                count, f"the units of {product!r}", error=FeedbackError
+            )
+        self._reconcile(units, until)
 
     def _by_product(self, amounts: Floats) -> dict[str, float]:
         return dict(zip(self._resources, amounts.tolist(), strict=True))

@@ -6,26 +6,28 @@ import time
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any, ClassVar, Self
 
-import numpy as np
-
 from semibwk._state import statefile
 from semibwk._util import checks
-from semibwk._util.errors import SemiBwKError, unknown, warn
+from semibwk._util.errors import FeedbackError, SemiBwKError, unknown, warn
 from semibwk._util.types import Floats, State
 from semibwk.adtech._cluster import joining
 from semibwk.adtech._cluster.joining import Address, Sharing
 from semibwk.adtech._cluster.member import Ticket
 from semibwk.adtech._cluster.worker import SharedWorker
+from semibwk.adtech._serving import arguments
 from semibwk.adtech._serving.config import Config
 from semibwk.adtech._serving.diagnostics import Overview, overview
 from semibwk.adtech._serving.engine import Engine
-from semibwk.adtech._serving.events import Event, Paused, Resumed
+from semibwk.adtech._serving.events import Corrected, Event, Paused, Resumed
 from semibwk.adtech._serving.learners import LearnerSource, LearnerSupply
+from semibwk.adtech._serving.metrics import metrics
+from semibwk.adtech._serving.series import random_start
 from semibwk.adtech._serving.settings import CHANGEABLE, ReadOnlyError, Settings, describe, require_future
 from semibwk.adtech._serving.spending import Standing
 from semibwk.adtech._serving.worker import Clock, Worker, read_clock
 
 Id = int | str
+_FAR_BELOW = 0.9
 
 
 class Service:
@@ -73,8 +75,23 @@ class Service:
         self._worker.update({name: value for name, value in given.items() if value is not ...})
 
     def _tell(self, event: Event) -> None:
-        for message in self._worker.tell(event):
+        for message in self._worker.tell(event).warnings:
             warn(message, depth=2)
+
+    def _correct(self, id: Id, price: float) -> None:
+        number, true_price = arguments.id(id), checks.amount(price, "the price", error=FeedbackError)
+        self._worker.tell(Corrected(number, true_price, was=self._worker.reported_price(number)))
+
+    def _reconcile(self, billed: dict[int, float], until: object) -> None:
+        """`billed` is by the number of a resource."""
+        with self._worker.reading(in_full=True) as server:
+            bill = arguments.bill(server, billed, until)
+        self._worker.tell(bill)
+        for amount, booked in zip(bill.billed, bill.booked, strict=True):
+            if amount < _FAR_BELOW * booked:
+                warn(
+                    f"the bill of {amount:g} is below the {booked:g} that was reported: the rest is spent anew", depth=2
+                )
 
     def _standing(self, *, in_period: bool) -> Standing:
         with self._worker.reading() as server:
@@ -82,21 +99,18 @@ class Service:
 
     def _remaining(self) -> Floats:
         with self._worker.reading() as server:
-            left = np.minimum(server.standing(in_period=True).left, server.standing(in_period=False).left)
-            lease = server.gate.lease
-            return left if lease is None else np.minimum(left, lease.account_left)
+            return server.remaining()
 
     def _reserved(self) -> Floats:
-        """The part of what remains that is not free, under whichever budget is the tighter."""
         with self._worker.reading() as server:
-            period, life = server.standing(in_period=True), server.standing(in_period=False)
-        return np.where(life.left < period.left, life.reserved, period.reserved)
+            return server.reserved()
 
     @property
     def settings(self) -> Mapping[str, Any]:
         """The present settings, read-only, by the names of their arguments: `settings["timeout"]`, for example.
 
-        None stands for no limit. Times are in seconds, `ends` is a reading of the clock, and `learner` is a name.
+        None stands for no limit. Times are in seconds, and `starts` and `ends` are readings of the clock. `learner` is
+        a name.
         """
         return Settings(self._worker.settings())
 
@@ -104,6 +118,15 @@ class Service:
         """Return a table by keyword, and the reason for underspending if there is any. Print it to read it."""
         with self._worker.reading(in_full=True) as server:
             return overview(server, self._worker.trouble)
+
+    def metrics(self) -> dict[str, float]:
+        """Return a flat dict of numbers, for Prometheus or StatsD.
+
+        The counts are this object's own, since it was built. The amounts are those of all workers together.
+        [Watching it](safety.md#watching-it) lists the keys.
+        """
+        with self._worker.reading() as server:
+            return metrics(server)
 
     def pause(self, names: str | Iterable[str] | None = None) -> None:
         """Stop giving prices for the keywords or channels with these `names`, or for all. Notices are still taken.
@@ -150,14 +173,16 @@ class Service:
             learner: Needed where it was no registered plugin. It gets the saved state.
 
         Returns:
-            An object that decides as the saved one would have.
+            An object that gives the prices that the saved one would have, under ids of its own.
 
         Raises:
             StateError: The file is missing, damaged or newer, or another class saved it.
         """
         read_clock(clock)
         learners = None if learner is None else LearnerSupply(learner)
-        return cls._around(Worker(Engine.load(path, cls._class_name, learners), clock))
+        engine = Engine.load(path, cls._class_name, learners)
+        engine.server.adopt(engine.server.register.open(random_start()))  # The saved one may have given out more ids.
+        return cls._around(Worker(engine, clock))
 
     @classmethod
     def open(

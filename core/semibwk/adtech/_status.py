@@ -4,11 +4,9 @@ import os
 import time
 from dataclasses import dataclass
 
-import numpy as np
-
 from semibwk._util.types import Floats
 from semibwk.adtech._cluster.joining import Address, names_in, open_store
-from semibwk.adtech._serving.diagnostics import Overview, overview, share_due
+from semibwk.adtech._serving.diagnostics import Overview, amounts_due, overview
 
 
 @dataclass(frozen=True)
@@ -56,7 +54,7 @@ def _read(address: Address) -> Status:
     server = replica.server
     if replica.wall_clock:
         server.advance(time.time())
-    config, per_period, share = server.config, server.spending.budget.per_period, share_due(server)
+    config = server.config
 
     def by_name(amounts: Floats) -> dict[str, float]:
         return dict(zip(config.resources, amounts.tolist(), strict=True))
@@ -66,7 +64,7 @@ def _read(address: Address) -> Status:
         workers=replica.leases.workers,
         budget=by_name(config.budgets),
         spent=by_name(server.standing(in_period=True).spent),
-        due=by_name(per_period * share if share else np.zeros(len(per_period))),
+        due=by_name(amounts_due(server)),
         total_spent=by_name(server.standing(in_period=False).spent),
         overview=overview(server, None),
     )

@@ -51,7 +51,7 @@ def _show_one(name: str, status: adtech.Status) -> None:
         print(terminal.paragraph(f"The table covers all periods.{more}"))
     if status.overview.underspending:
         print(terminal.paragraph(f"Underspending: {status.overview.underspending}"))
-    for message in status.overview.unmet_limits:
+    for message in (*status.overview.warnings, *status.overview.unmet_limits):
         print(terminal.paragraph(f"Warning: {message}."))
     print()
 
@@ -91,5 +91,6 @@ def _as_data(name: str, status: adtech.Status) -> dict[str, object]:
         "total_spent": status.total_spent,
         "underspending": status.overview.underspending,
         "unmet_limits": list(status.overview.unmet_limits),
+        "warnings": list(status.overview.warnings),
         "keywords": [{"keyword": key, **finite(row._asdict())} for key, row in status.overview.keywords.items()],
     }

@@ -1,6 +1,7 @@
 """The course of a market that keeps its own time. Here the rounds only say when to measure."""
 
 import functools
+import logging
 import warnings
 from collections.abc import Callable, Generator, Mapping
 from typing import Any
@@ -13,6 +14,9 @@ from semibwk_sim._contracts import LiveMarket, LiveVenue
 from semibwk_sim.experiments.course import Played, Round
 from semibwk_sim.experiments.meters import Stopwatch
 from semibwk_sim.experiments.plan import Run
+
+# With no handler, Python would print each logged warning of a campaign, which comes through `warnings` as well.
+logging.getLogger("semibwk").addHandler(logging.NullHandler())
 
 
 class LiveCourse:

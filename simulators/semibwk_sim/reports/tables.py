@@ -72,7 +72,10 @@ def _trade_cells(outcome: Outcome, records: Sequence[Record]) -> dict[str, str]:
     if outcome.truth.is_buyer and "clicks" in totals and ("wins" in totals or outcome.truth.advice):
         spend = [sum(record.consumed) for record in records]
         cells = {"wins": _amount(totals["wins"])} if "wins" in totals else {}
-        cells |= {"spend": _amount(spend), "clicks": _amount(totals["clicks"])}
+        cells["spend"] = _amount(spend)
+        if "highest_day" in totals:
+            cells["worst day"] = f"{max(totals['highest_day']):.0%} of budget"
+        cells["clicks"] = _amount(totals["clicks"])
         if "sales" in totals and outcome.experiment.options.get("objective") == "sales":
             return cells | {"sales": _amount(totals["sales"]), "cost for a sale": _ratio(spend, totals["sales"])}
         return cells | {"cost for a click": _ratio(spend, totals["clicks"])}

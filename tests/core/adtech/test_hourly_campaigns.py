@@ -62,6 +62,12 @@ def test_the_likely_guard_holds_with_late_feedback_and_with_any_learner(late, le
     assert spend.max() < 1.02 and spend[-1] > 0.5
 
 
+def test_with_costs_a_day_late_the_likely_guard_earns_most_in_the_second_week():
+    market = Campaign(109)
+    result = market.run(market.bidder(guard="likely"), days=14, late=HOURS, capped=False)
+    assert result.shares[7:].mean() > 0.85 and result.spend.max() < 1.02
+
+
 @pytest.mark.parametrize(("late", "cause"), [(0, "one round's worst case"), (6, "awaits feedback")])
 def test_the_exact_guard_says_once_that_it_starves_a_campaign(late, cause):
     market = Campaign(107)

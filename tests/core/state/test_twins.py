@@ -77,7 +77,8 @@ def test_a_campaign(twin_of, learner):
     twin = twin_of(campaign)
     twin.won(bid.id, bid.price)
     assert (campaign.spent, twin.spent) == (0, bid.price) and bid.price > 0
-    assert twin.bid("mug") == campaign.bid("mug")
+    its_bid, own_bid = twin.bid("mug"), campaign.bid("mug")
+    assert its_bid[1:] == own_bid[1:] and its_bid.id != own_bid.id
 
 
 def test_a_deep_copy_reads_the_same_clock():

@@ -77,3 +77,27 @@ def test_an_older_plugin_keeps_the_name(sim, tmp_path):
     )
     assert "A shop" in sim("campaign --rounds 9 --runs 1 --jobs 1 --plugin", tmp_path / "mine.py").out
     assert semibwk.plugin("scenario", "campaign").origin.endswith("mine.py")
+
+
+@pytest.mark.filterwarnings("ignore::semibwk.SemiBwKWarning")
+@pytest.mark.parametrize(
+    ("options", "heuristic_pays"),
+    [
+        ({"mishap": "notices-stop", "mishap_at": 10}, 1.3),
+        ({"mishap": "notices-never"}, 4),
+        ({"mishap": "notices-held", "mishap_at": 10, "mishap_hours": 8}, 1.3),
+        ({"mishap": "notices-late", "mishap_at": 0, "mishap_hours": 24, "pay_per": "click"}, 0.7),
+        ({"mishap": "prices-triple", "mishap_at": 10}, 0.7),
+    ],
+)
+def test_in_a_staged_failure_the_campaign_keeps_near_its_budget(options, heuristic_pays):
+    table = semibwk_sim.run("campaign", **SMALL, **options).table.set_index("learner")
+    assert table.total_highest_day["paced-ucb"] < 1.1 and table.total_highest_day["pacing-heuristic"] > heuristic_pays
+
+
+def test_the_command_stages_a_failure(sim):
+    run = sim("campaign --keywords 3 --requests 2000 --days 1 --runs 1 --jobs 1 --mishap notices-stop --mishap-at 9")
+    assert "From hour 9 to 13" in " ".join(run.out.split()) and "worst day" in run.out
+    assert run.err.count("notices may have stopped") == 1
+    assert "more --days" in sim("campaign --days 1 --mishap notices-stop", code=2).err
+    assert "need a --mishap" in sim("campaign --mishap-at 3", code=2).err

@@ -14,9 +14,10 @@ from semibwk.adtech._serving.request_log import Requests
 
 @dataclass(frozen=True)
 class Joined:
-    """A new worker, which gets the next series."""
+    """A new worker, which gets a series."""
 
     worker: str
+    start: int | None
     replaces: int | None
     """It becomes the leader if there is none, or if this is the leader's series."""
 
@@ -102,6 +103,8 @@ OF_A_CAMPAIGN: dict[str, type[CampaignEvent]] = {
     "won": events.Won,
     "clicked": events.Clicked,
     "rewarded": events.Rewarded,
+    "corrected": events.Corrected,
+    "reconciled": events.Reconciled,
     "warmed": events.Warmed,
     "paused": events.Paused,
     "resumed": events.Resumed,

@@ -11,6 +11,7 @@ from typing import NamedTuple, Self
 
 from semibwk._state.saving import dump, restore
 from semibwk._util.errors import SemiBwKError, StoreError, unknown
+from semibwk._util.types import State
 from semibwk.adtech._cluster import entries
 from semibwk.adtech._cluster.account import Account
 from semibwk.adtech._cluster.entries import CampaignEvent
@@ -110,14 +111,14 @@ class Sharing(NamedTuple):
     """The arguments of a constructor that concern its store."""
 
     address: Address
-    first_end: str | None
-    """If `ends` is a timedelta, each worker works out another end, and the first one's holds. This is it in words."""
+    relative_times: dict[str, str]
+    """From a timedelta, each worker works out another start or end, and the first one's holds. These are its words."""
     account: str | None
     account_budget: float
 
     @classmethod
     def read(
-        cls, store: object, name: object, ends: object, account: object = None, account_budget: object = None
+        cls, store: object, name: object, times: State, account: object = None, account_budget: object = None
     ) -> Self | None:
         if (account is None) != (account_budget is None):
             raise SemiBwKError("give account and account_budget together")
@@ -127,7 +128,11 @@ class Sharing(NamedTuple):
             return None
         return cls(
             Address.read(store, name, create=True),
-            f"{round(ends.total_seconds())} seconds from the start" if isinstance(ends, timedelta) else None,
+            {
+                name: f"{round(given.total_seconds())} seconds from the start"
+                for name, given in times.items()
+                if isinstance(given, timedelta)
+            },
             None if account is None else _read_name(account, "account"),
             math.inf if account is None else settings.read("account_budget", account_budget),
         )
@@ -143,8 +148,8 @@ def settle_in(config: Config, sharing: Sharing, begin: Callable[[Config], Engine
     found = address.replay() or _create(config, sharing, begin, clock)
     given = comparable(config, sharing.account)
     present = found.settings()
-    if sharing.first_end is not None:
-        given["ends"], present["ends"] = sharing.first_end, found.first_end or present["ends"]
+    for name, words in sharing.relative_times.items():
+        given[name], present[name] = words, found.relative_times.get(name, present[name])
     outdated = found.history.outdated(present, given, str(address))
     require_same_options(found.server.config.plugins, config.plugins, str(address))
     if sharing.account is not None:
@@ -195,7 +200,8 @@ def _create(config: Config, sharing: Sharing, begin: Callable[[Config], Engine],
     engine = begin(config)
     log = address.log()
     replica = Replica(log, engine.server)
-    replica.account, replica.first_end, replica.wall_clock = sharing.account, sharing.first_end, clock is time.time
+    replica.account, replica.relative_times = sharing.account, sharing.relative_times
+    replica.wall_clock = clock is time.time
     log.create(Snapshot(dump(replica), engine.to_bytes(ServerCopy.of(engine.server))))
     created = address.replay()
     if created is None:

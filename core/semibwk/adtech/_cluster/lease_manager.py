@@ -82,7 +82,7 @@ class LeaseManager(Saved):
         heard_up_to = min(server.timeline.now, server.gate.heard_until) - server.config.timeout
         for number in [number for number in self._claims if self._runs_out(number) < heard_up_to]:
             self.note(number, None)
-        server.gate.expire()
+        server.gate.expire(server.table)
         for series in server.register.active:
             if (
                 series is not server.register.own
@@ -128,7 +128,7 @@ class LeaseManager(Saved):
         headroom = np.where(yields, 0.0, np.minimum(wanted, fair))
         if config.sells:
             headroom = np.floor(headroom)
-        if server.is_stopped:
+        if server.quoter.stopped_by in ("paused", "schedule"):
             headroom = np.zeros(len(headroom))
 
         wanting = lease.ran_low & (headroom < one_request)
@@ -146,7 +146,7 @@ class LeaseManager(Saved):
         is_short = (lease.headroom < lease.need).any()  # Then asking again at once would bring no more.
         lease.next_renewal = claimed_at + self.timing.interval / 10 if is_short else -np.inf
         server.gate.errand_at = claimed_at + self.timing.interval
-        server.is_cut_off = False
+        server.quoter.is_cut_off = False
 
     def cut_back(self, lease: Lease, free_in_account: float) -> None:
         """Take off this worker's lease whatever all claims together are above a budget."""

@@ -15,10 +15,12 @@ from semibwk.adtech._cluster.event_log import Entry
 from semibwk.adtech._cluster.joining import Address
 from semibwk.adtech._cluster.replica import Replica
 from semibwk.adtech._serving.bid_server import BidServer
+from semibwk.adtech._serving.counters import Receipt
 from semibwk.adtech._serving.engine import Engine
-from semibwk.adtech._serving.events import Lost
+from semibwk.adtech._serving.events import Lost, Reconciled
 from semibwk.adtech._serving.learners import LearnerSupply
 from semibwk.adtech._serving.lease import Lease
+from semibwk.adtech._serving.series import random_start
 from semibwk.adtech._serving.worker import Clock, read_clock
 
 _MOST_LOSSES = 1_000_000
@@ -55,7 +57,7 @@ class Member:
         self._ticket = ticket
         self._lock = lock
         self._name = secrets.token_hex(8)
-        joined = Entry(read_clock(ticket.clock), Joined(self._name, replaces))
+        joined = Entry(read_clock(ticket.clock), Joined(self._name, random_start(), replaces))
         self.engine, self.replica = ticket.catch_up([joined], patience)
         self.replica.join()
         self._server = server = self.engine.server
@@ -84,22 +86,22 @@ class Member:
             self._lost.ids.extend(lost.ids)
             self._lost.prices.extend(lost.prices)
 
-    def exchange(self, entries: Sequence[Entry[CampaignEvent]], patience: float) -> set[str | None]:
-        """Append entries and apply all that are unread. Return the warnings of the last."""
+    def exchange(self, entries: Sequence[Entry[CampaignEvent]], patience: float) -> Receipt:
+        """Append entries and apply all that are unread. Return the receipt of the last."""
         server = self._server
         with self._lock:
             server.advance(read_clock(self._ticket.clock))
             asked_at = server.timeline.now
-        warnings: set[str | None] = set()
+        receipt = Receipt()
         for entry in self.replica.log.exchange(entries, patience):
             with self._lock:
                 config = server.config
-                warnings = self.replica.apply(entry.event)
-                if server.config is not config:
+                receipt = self.replica.apply(entry)
+                if server.config is not config or isinstance(entry.event, Reconciled):
                     self._follow_update()
         if asked_at >= self.hears_all_from:
             server.gate.heard_until = asked_at
-        return warnings
+        return receipt
 
     def refresh(self, patience: float) -> None:
         """Read what is new, and write nothing."""
@@ -109,7 +111,7 @@ class Member:
     def update_account(self, budget: float, patience: float) -> None:
         self._exchange_with_account(AccountUpdated(budget), patience)
 
-    def renew(self, entries: list[Entry[CampaignEvent]], patience: float, *, leaving: bool = False) -> set[str | None]:
+    def renew(self, entries: list[Entry[CampaignEvent]], patience: float, *, leaving: bool = False) -> Receipt:
         """Report and claim a new lease, or give the lease back, and append more entries too."""
         server, leases = self._server, self.replica.leases
         self.refresh(patience)
@@ -120,7 +122,7 @@ class Member:
             if leaving:
                 self.lease.until = -math.inf
             report = self._report(claim)
-        warnings = self.exchange([self.entry(report), *entries], patience)
+        receipt = self.exchange([self.entry(report), *entries], patience)
         with self._lock:
             reports.mark_as_sent(server, report.new)
             del self._lost.ids[: len(report.lost_ids)], self._lost.prices[: len(report.lost_ids)]
@@ -129,7 +131,7 @@ class Member:
         if claim is not None:
             with self._lock:
                 leases.grant(self.lease, claim, claimed_at, self._free_in_account())
-        return warnings
+        return receipt
 
     def last_report(self) -> Entry[CampaignEvent]:
         """For another member to send, once this one answers no more requests."""
@@ -168,7 +170,7 @@ class Member:
             position=self.replica.log.mark.position,
             budget=self._budget_in(account),
             spent=float(standing.spent[0]),
-            leased=float(standing.reserved[0]),
+            leased=float(standing.reserved[0] + standing.doubted[0]),
         )
 
     def _budget_in(self, account: Account) -> float:
@@ -182,4 +184,4 @@ class Member:
         standing = self.replica.leases.standing(in_period=True)
         self.lease.account_left = account.left(period, float(standing.spent[0]))
         self.lease.account_share = account.share(period, self._budget_in(account))
-        return account.free(period, float(standing.spent[0] + standing.reserved[0]))
+        return account.free(period, float(standing.spent[0] + standing.reserved[0] + standing.doubted[0]))

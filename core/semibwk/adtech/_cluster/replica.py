@@ -9,7 +9,9 @@ from semibwk.adtech._cluster.entries import CampaignEvent, Claim, Joined, Planne
 from semibwk.adtech._cluster.event_log import Entry, EventLog
 from semibwk.adtech._cluster.lease_manager import LeaseManager
 from semibwk.adtech._cluster.settings_history import SettingsHistory, comparable
+from semibwk.adtech._serving.alerts import Alert
 from semibwk.adtech._serving.bid_server import BidServer
+from semibwk.adtech._serving.counters import Receipt
 from semibwk.adtech._serving.events import Lost, Updated
 from semibwk.adtech._serving.series import BLOCK, Series
 
@@ -24,15 +26,16 @@ class Replica(Saved):
     leases: LeaseManager = stored("leases")
     account: str | None = stored("account")
     history: SettingsHistory = stored("history")
-    first_end: str | None = stored("first_end")
-    """If `ends` was given as a timedelta, and has not been updated: that length of time, in words."""
+    relative_times: dict[str, str] = stored("relative_times")
+    """For `starts` and `ends`, if given as a timedelta and not updated since: that length of time, in words."""
     wall_clock: bool = stored("wall_clock")
     """Whether its times are those of `time.time`."""
 
     def __init__(self, log: EventLog[CampaignEvent], server: BidServer) -> None:
         self.log = log
         self.server = server
-        self.leader = self.account = self.first_end = None
+        self.leader = self.account = None
+        self.relative_times = {}
         self.leases = LeaseManager(server)
         self.history = SettingsHistory()
         self.wall_clock = False
@@ -61,7 +64,7 @@ class Replica(Saved):
     def replay(self, entry: Entry[CampaignEvent], reading: float) -> None:
         """Apply an entry at the time at which it was written, but no later than this reading of the clock."""
         self.pass_time(max(min(entry.time, reading), self.server.timeline.reading))
-        self.apply(entry.event)
+        self.apply(entry)
 
     def pass_time(self, reading: float) -> None:
         """A long silence in the log means that notices had nowhere to go. Those of dead workers may still come."""
@@ -79,9 +82,18 @@ class Replica(Saved):
         self._newest.first_unreported = self._newest.log.next_serial
         self.server.keywords.unreported = []
         self.server.adopt(self._newest)
+        # Of all that has happened before, only what still holds is news.
+        watch = self.server.watch
+        self.server.alerts[:] = [Alert(words, is_warning=True) for words in (watch.complaint, watch.lateness) if words]
+        self._note_leader()
 
-    def apply(self, event: CampaignEvent) -> set[str | None]:
-        """Return the warnings that a notice gives."""
+    def _note_leader(self) -> None:
+        if self.leader is not None:
+            who = "this worker" if self.leads else "another worker"
+            self.server.alerts.append(Alert(f"{who} is the leader now, and makes the plans"))
+
+    def apply(self, entry: Entry[CampaignEvent]) -> Receipt:
+        event, timeline = entry.event, self.server.timeline
         match event:
             case Joined():
                 self._open_series(event)
@@ -92,25 +104,26 @@ class Replica(Saved):
             case Updated():
                 self._update(event)
             case _:
-                return self.server.take(event)
-        return set()
+                return self.server.take(event, sent=min(entry.time + timeline.set_back, timeline.now))
+        return Receipt()
 
     def _open_series(self, event: Joined) -> None:
-        self._newest = self.server.register.open()
+        self._newest = self.server.register.open(event.start)
         self._newest.worker = event.worker
         self.leases.note(self._newest.number, Claim.of_nothing(len(self._newest.used)))
         if self.leader in (None, event.replaces):
             self.leader = self._newest.number
+            self._note_leader()
 
     def _take_report(self, report: Reported) -> None:
         server = self.server
-        series = server.register.find(report.series * BLOCK)
+        series = server.register.numbered(report.series)
         if series is None or series.worker != report.worker:  # The store has lost the entry with which it joined.
             return
         server.register.activate(series)
         reports.take(server, series, report.new)
         if series is not server.register.own:
-            server.take(Lost(report.lost_ids.tolist(), report.lost_prices.tolist()))
+            server.take(Lost(report.lost_ids.tolist(), report.lost_prices.tolist()), server.timeline.now)
         self.leases.note(series.number, report.claim)
         if report.claim is None:
             series.has_left = True
@@ -132,9 +145,8 @@ class Replica(Saved):
 
     def _update(self, event: Updated) -> None:
         before = self.settings()
-        self.server.take(event)
+        self.server.take(event, self.server.timeline.now)
         after = self.settings()
         self.history.note(before, after)
-        if self.first_end is not None and before["ends"] != after["ends"]:
-            self.history.note({"ends": self.first_end}, after)
-            self.first_end = None
+        for name in [name for name in self.relative_times if before[name] != after[name]]:
+            self.history.note({name: self.relative_times.pop(name)}, after)

@@ -19,7 +19,7 @@ def unreported(server: BidServer) -> NewRequests:
         period=own.log.period,
         first_of_period=own.log.first_of_period,
         tables=list(own.tables),
-        typical_value=server.typical_value,
+        typical_value=server.quoter.typical_value,
         unplaced=np.array([serial for serial, _ in unplaced], dtype=np.int64),
         keys=[key for _, key in unplaced],
     )
@@ -39,7 +39,7 @@ def take(server: BidServer, series: Series, new: NewRequests) -> None:
         slot = server.admit(key)
         if server.keywords.pools <= slot < PAUSED_SLOT:
             series.log.move(serial, slot)
-    server.attribution.correct_early_wins(series, server.typical_value)
+    server.attribution.correct_early_wins(series, server.quoter.typical_value)
 
 
 def _add_requests(server: BidServer, series: Series, new: NewRequests) -> None:
@@ -49,7 +49,7 @@ def _add_requests(server: BidServer, series: Series, new: NewRequests) -> None:
         return
     requests = new.requests.part(slice(known, None))
     if value := new.typical_value:
-        ratio = value / (server.typical_value or server.first_value(value))
+        ratio = value / (server.quoter.typical_value or server.quoter.first_value(value))
         requests = requests._replace(factors=requests.factors * ratio)
     # The other worker's clock may be ahead of this one, or have been set back.
     times = (requests.times + timeline.set_back).clip(log.latest_time, timeline.now)

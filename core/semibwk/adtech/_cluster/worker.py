@@ -9,16 +9,18 @@ from collections.abc import Callable, Iterator
 from typing import TypeVar
 
 from semibwk._state.saving import dump
-from semibwk._util.errors import FeedbackError, SemiBwKError, SemiBwKWarning, StateError, StoreError, warn
+from semibwk._util.errors import FeedbackError, SemiBwKError, SemiBwKWarning, StateError, StoreError
 from semibwk._util.types import State
 from semibwk.adtech._cluster.entries import CampaignEvent, Planned
 from semibwk.adtech._cluster.event_log import PATIENCE, Entry, Gap, Snapshot
 from semibwk.adtech._cluster.member import Member, Ticket
+from semibwk.adtech._serving.alerts import Alert, announce
 from semibwk.adtech._serving.bid_server import BidServer
+from semibwk.adtech._serving.counters import Receipt
 from semibwk.adtech._serving.engine import Engine, ServerCopy
 from semibwk.adtech._serving.events import Clicked, Event, Lost, Paused, Won
 from semibwk.adtech._serving.price_table import PriceTable
-from semibwk.adtech._serving.series import BLOCK
+from semibwk.adtech._serving.series import random_start
 from semibwk.adtech._serving.worker import Worker
 
 _Result = TypeVar("_Result")
@@ -50,6 +52,9 @@ class SharedWorker(Worker):
         self._outbox: list[Entry[CampaignEvent]] = []
         self._outage: str | None = None
         self._forked = False
+        self._label = f"{self.config.class_name} {ticket.address.name!r}"
+        self._news_at = math.inf
+        """When a request is next to read what other workers have written."""
         self._talk(lambda: self._renew(PATIENCE), PATIENCE)
         self._wake = threading.Event()
         if self._uses_threads:
@@ -58,6 +63,7 @@ class SharedWorker(Worker):
         else:
             self._news_at = self._server.timeline.now + _READ_EVERY
         _workers.add(self)
+        self._announce()
 
     @property
     def trouble(self) -> str | None:
@@ -72,7 +78,7 @@ class SharedWorker(Worker):
         """The seconds for which the courier sleeps, unless it is woken."""
         return min(self._member.replica.leases.timing.interval, _READ_EVERY)
 
-    def tell(self, event: Event) -> set[str | None]:
+    def _apply(self, event: Event) -> Receipt:
         self._refuse_if_forked()
         patience = self._patience
         try:
@@ -85,7 +91,7 @@ class SharedWorker(Worker):
         if isinstance(event, Lost):  # Silence would mean the same, so this need not wait for the store.
             with self._lock:
                 self._member.note_losses(event)
-                return self._server.take(event)
+                return self._server.take(event, self._server.timeline.now)
 
         entry = self._member.entry(event)
         try:
@@ -95,7 +101,7 @@ class SharedWorker(Worker):
                 if isinstance(event, _KEPT_KINDS) and len(self._outbox) < _MOST_KEPT:
                     self._outbox.append(entry)
                 if isinstance(event, Paused):
-                    self._server.take(event)
+                    self._server.take(event, self._server.timeline.now)
             raise StoreError(f"{error}. Make this call again later") from None
 
     def settings(self) -> State:
@@ -128,7 +134,7 @@ class SharedWorker(Worker):
         self._talk(lambda: self._renew(PATIENCE), PATIENCE)
         engine, _ = self._ticket.catch_up([], PATIENCE)
         engine.controller.take_over(engine.server.table.number)
-        engine.server.adopt(engine.server.register.open())
+        engine.server.adopt(engine.server.register.open(random_start()))
         return engine.to_bytes(ServerCopy.of(engine.server))
 
     def for_twin(self) -> State:
@@ -166,6 +172,7 @@ class SharedWorker(Worker):
             wants_news = now >= self._news_at
             if wants_news:
                 self._news_at = now + _READ_EVERY
+            self._look_at = min(self._news_at, self._server.watch.next_review)
             has_errand = self._claim_errand(requests)
         if wants_news and not has_errand and self._outage is None:
             self._read_news(_PATIENCE_IN_A_REQUEST)
@@ -190,7 +197,7 @@ class SharedWorker(Worker):
         gate.errand_at = lease.next_renewal = now + replica.leases.timing.interval / 10
         if now < lease.until:
             gate.errand_at = min(gate.errand_at, lease.until)
-        server.is_cut_off = now >= lease.until and self._outage is not None
+        server.quoter.is_cut_off = now >= lease.until and self._outage is not None
         gate.void_room()
         return True
 
@@ -200,6 +207,7 @@ class SharedWorker(Worker):
             self._read_news(PATIENCE)
         if woken or self._errand_is_due():  # The news may have been an update.
             self._run_errand(PATIENCE)
+        self._announce()
         return not self._closed
 
     def _errand_is_due(self) -> bool:
@@ -227,8 +235,7 @@ class SharedWorker(Worker):
                 replica.due_since = min(replica.due_since, now)
             lateness = 0.0 if replica.leader is None else _LATE_TABLE * server.config.interval
             takes_over = now >= replica.due_since + lateness and not replica.leases.is_alive(replica.leader)
-            own = server.register.own
-            needs_ids = own.log.next_serial - own.first > BLOCK / 2
+            needs_ids = server.register.own.is_running_out
         if self._closed:
             return False
         if takes_over or needs_ids:
@@ -238,6 +245,7 @@ class SharedWorker(Worker):
     def _talk(self, work: Callable[[], _Result], patience: float) -> _Result:
         """Do some work with the store, and keep track of whether that can be reached."""
         if not self._talking.acquire(timeout=patience):
+            self._server.quoter.counters.store_errors += 1
             raise StoreError(self._outage or f"the store {self._store.label} is slow to answer")
         try:
             try:
@@ -248,26 +256,28 @@ class SharedWorker(Worker):
         except (StoreError, Gap) as error:
             is_new, self._outage = self._outage is None, str(error) or "the store changes faster than it can be read"
             self._member.hears_all_from = math.inf
+            self._server.quoter.counters.store_errors += 1
             if is_new:
-                warn(self.trouble)
+                announce(self._label, [Alert(self.trouble or "", is_warning=True)])
             raise StoreError(self._outage) from None
         else:
             if self._outage is not None:
                 self._member.hears_all_from = self._server.timeline.now + self._server.config.timeout
                 self._server.gate.errand_at = -math.inf
                 self._outage = None
+                announce(self._label, [Alert("the store is back")])
             return result
         finally:
             self._talking.release()
 
-    def _send(self, entries: list[Entry[CampaignEvent]], patience: float) -> set[str | None]:
+    def _send(self, entries: list[Entry[CampaignEvent]], patience: float) -> Receipt:
         keywords = self._server.keywords
         if keywords.unreported and not keywords.is_full:  # A new keyword should have its slot before its notice counts.
             return self._renew(patience, entries)
         with self._emptying_outbox() as kept:
             return self._member.exchange([*kept, *entries], patience)
 
-    def _renew(self, patience: float, entries: list[Entry[CampaignEvent]] | None = None) -> set[str | None]:
+    def _renew(self, patience: float, entries: list[Entry[CampaignEvent]] | None = None) -> Receipt:
         with self._emptying_outbox() as kept:
             return self._member.renew([*kept, *(entries or [])], patience, leaving=self._closed)
 
@@ -284,6 +294,7 @@ class SharedWorker(Worker):
         new.hears_all_from = old.hears_all_from
         new.renew([], patience, leaving=self._closed)
         with self._lock:
+            new.engine.server.quoter.counters = self._server.quoter.counters
             self._member, self._engine, self._server = new, new.engine, new.engine.server
         self._outbox.append(old.last_report())
         self._renew(patience)

@@ -9,7 +9,13 @@ from semibwk._budget.traffic import read_traffic
 from semibwk._util import checks, labels
 from semibwk._util.errors import FeedbackError, SemiBwKError
 from semibwk._util.types import Floats
+from semibwk.adtech._serving.bid_server import BidServer
 from semibwk.adtech._serving.config import INTERVALS
+from semibwk.adtech._serving.events import Reconciled
+from semibwk.adtech._serving.timeline import read_time
+
+_CLOCKS_DIFFER = 1.0
+"""By up to so many seconds."""
 
 
 def weights_by_interval(traffic: Iterable[float] | None) -> Floats:
@@ -23,6 +29,24 @@ def weights_by_interval(traffic: Iterable[float] | None) -> Floats:
     so_far = np.interp(np.linspace(0, 1, INTERVALS + 1), edges, np.append(0, weights.cumsum()))
     by_interval: Floats = np.diff(so_far) * INTERVALS / so_far[-1]
     return by_interval
+
+
+def bill(server: BidServer, billed: dict[int, float], until: object) -> Reconciled:
+    """Check the time of a bill, and set what notices have brought beside each resource's amount."""
+    timeline = server.timeline
+    try:
+        time = read_time("until", until, timeline.reading, server.config.timezone)
+    except SemiBwKError as error:
+        raise FeedbackError(str(error)) from None
+    if time > timeline.reading + _CLOCKS_DIFFER:
+        raise FeedbackError(f"until is {until}, which is still to come: give the time up to which the bill counts")
+    # At a period's very start, a bill of nothing is for the new period, and any other for the old one.
+    is_present = time > timeline.start or (time == timeline.start and not any(billed.values()))
+    period = timeline.start if is_present or timeline.previous_start == timeline.start else timeline.previous_start
+    if not period <= time <= server.config.periods.around(period)[1] + _CLOCKS_DIFFER * is_present:
+        raise FeedbackError(f"until is {until}, which is in neither this period nor the last one with books")
+    booked = [server.spending.billing.costs.total(period, time, resource) for resource in billed]
+    return Reconciled(period, time, list(billed), list(billed.values()), booked)
 
 
 def _listed(given: object, what: str, error: type[SemiBwKError]) -> list[object]:

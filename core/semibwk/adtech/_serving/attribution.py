@@ -13,19 +13,18 @@ from semibwk._state.saving import Saved, stored
 from semibwk._util.errors import FeedbackError
 from semibwk._util.types import Floats
 from semibwk.adtech._prices import ABOVE_THE_BID, ABOVE_THE_HIGHEST, PRICE_SLACK
-from semibwk.adtech._serving.events import Warmed
+from semibwk.adtech._serving.counters import Receipt
+from semibwk.adtech._serving.events import Corrected, Warmed
 from semibwk.adtech._serving.interval_stats import News, Tally
 from semibwk.adtech._serving.keyword_index import PAUSED_SLOT, SLOTS, KeywordIndex
 from semibwk.adtech._serving.memories import EventSet
-from semibwk.adtech._serving.price_table import ClickModel
-from semibwk.adtech._serving.request_log import LOST, WON
+from semibwk.adtech._serving.price_table import PriceTable
+from semibwk.adtech._serving.request_log import LOST, SILENT, WON, Details
 from semibwk.adtech._serving.series import EarlyWin, Register, Series
+from semibwk.adtech._serving.silence import SilenceWatch
 from semibwk.adtech._serving.spending import Spending
+from semibwk.adtech._serving.timeline import Timeline
 from semibwk.adtech._serving.values import OUTLIER
-
-_ENOUGH_NOTICES = 10
-_LAG_FADE = 0.999
-"""With each notice the longest lag so far shrinks by this factor, so that one straggler is forgotten."""
 
 _TOO_OLD = "a notice came for a request too old to tell whether it is a repeat: it is booked as a new one"
 _PRICE_FORGOTTEN = "a click came for a win too old for its price to be known: it is booked at the keyword's mean price"
@@ -45,29 +44,29 @@ class Request(NamedTuple):
 class Attribution(Saved):
     """Finds the request that a notice is about, and counts the notice for its keyword and against its budget.
 
-    A method that books a cost returns a warning for the user, or None. All numbers are already checked.
+    All numbers are already checked. `sent` is when the user reported a notice. What came of it goes on the `receipt`.
     """
 
     _reward_names: EventSet = stored("events")
     _histories: list[str] = stored("histories")
     """A digest of each `warm_start`."""
-    _count: int = stored("count")
-    _longest_lag: float = stored("longest_lag")
-    """How many wins have been timed, and about the longest that one has lately taken to be heard of."""
     _news: News = stored("news")
     _totals: Tally = stored("totals")
     """Of all outcomes, and of the requests before the present interval. Every worker adds them up in the same order."""
     _earlier: Tally = stored("earlier")
     """What those were when the interval began."""
 
-    def __init__(self, keywords: KeywordIndex, register: Register, spending: Spending) -> None:
+    def __init__(
+        self, keywords: KeywordIndex, register: Register, spending: Spending, watch: SilenceWatch, timeline: Timeline
+    ) -> None:
+        self._watch = watch
+        self._timeline = timeline
+        self.receipt = Receipt()
         self._keywords = keywords
         self._register = register
         self._spending = spending
         self._reward_names = EventSet()
         self._histories = []
-        self._count = 0
-        self._longest_lag = 0.0
         self._news = News()
         self._totals, self._earlier = Tally.zeros(SLOTS), Tally.zeros(SLOTS)
 
@@ -82,7 +81,8 @@ class Attribution(Saved):
             if (serial < series.log.next_serial or may_be_unreported) and (noted in (slot, None) or was_moved):
                 return
         raise FeedbackError(
-            f"unknown id {id}: pass the id that this {self._spending.config.class_name.lower()} gave out"
+            f"unknown id {id}: pass the id that this {self._spending.config.class_name.lower()} gave out. "
+            "After a crash, those from after the last save are unknown, and only reconcile() can book their cost"
         )
 
     def locate(self, id: int) -> Request:
@@ -93,56 +93,70 @@ class Attribution(Saved):
         slot = self._keywords.owner(slot if noted is None else noted, interval_began)
         return Request(series, serial, slot, series.log.period_of(serial), interval_began)
 
-    @property
-    def patience(self) -> float:
-        """How long to wait before silence is learned from as a loss. Its money stays reserved until the timeout."""
-        if self._count < _ENOUGH_NOTICES:
-            return self._spending.config.timeout
-        return min(1.5 * self._longest_lag, self._spending.config.timeout)
-
-    def won(
-        self, request: Request, price: float, now: float, clicks: ClickModel | None, typical_value: float | None
-    ) -> str | None:
+    def won(self, request: Request, price: float, sent: float, table: PriceTable, typical_value: float | None) -> None:
         config, series, serial, slot = self._spending.config, request.series, request.serial, request.slot
         if serial in series.won:
-            return None
-        warning = _TOO_OLD if serial < series.won.first else None
+            self.receipt.repeats += 1
+            return
+        if serial < series.won.first:
+            self.receipt.warnings.add(_TOO_OLD)
         series.won.add(serial)
+        series.prices.add(serial, price)
+        cost = 1.0 if config.sells else price
+        series.used[self._keywords.resource_of[slot]] += cost
+        bid = self._details(request, sent)
+        reward = price if config.sells else self._value(bid.factor, typical_value)
+        self._note_arrival(request, bid, cost, sent, table)
+        if serial >= series.log.next_serial and self._register.is_active(series):
+            series.early_wins[serial] = EarlyWin(sent, slot, price, reward)
         self._settle(request, WON, price)
-        series.used[self._keywords.resource_of[slot]] += 1.0 if config.sells else price
-        time, amount, factor = series.log.details(serial) or (-math.inf, config.dearest, 1.0)
-        reward = price if config.sells else self._value(factor, typical_value)
-        if serial < series.log.next_serial:
-            self._note_lag(now - time)
-        elif self._register.is_active(series):
-            series.early_wins[serial] = EarlyWin(now, slot, price, reward)
 
         tally = self._totals
         tally.wins[slot] += 1
-        tally.weights[slot] += min(factor, OUTLIER)
+        tally.weights[slot] += min(bid.factor, OUTLIER)
         tally.prices[slot] += price
         tally.rewards[slot] += reward
-        if config.sells:
-            self._spend(request, 1.0)
-            return ABOVE_THE_HIGHEST if price > config.highest_price else warning
-
-        if clicks is None:
-            self._spend(request, price)
+        if table.clicks is None:
+            self._spend(request, cost, bid.time)
         elif serial in series.clicked:
             self._spending.clicks.priced(serial)
-            self._spend(request, price)
+            self._spend(request, price, sent)
         else:
-            series.prices.add(serial, price)
-            self._spending.clicks.won(price, clicks.rates[slot], in_period=self._in_period(request))
-        return ABOVE_THE_BID if price > amount * PRICE_SLACK else warning
+            self._spending.clicks.won(price, table.clicks.rates[slot], in_period=self._in_period(request))
+        if price > (config.highest_price if config.sells else bid.amount * PRICE_SLACK):
+            self.receipt.warnings.add(ABOVE_THE_HIGHEST if config.sells else ABOVE_THE_BID)
+
+    def _details(self, request: Request, sent: float) -> Details:
+        """What the log has of a request, or a guess if it is too old or not yet reported."""
+        log = request.series.log
+        time = request.interval_began if request.serial < log.next_serial else sent
+        return log.details(request.serial) or Details(time, self._spending.config.dearest, 1.0, math.nan, LOST)
+
+    def _note_arrival(self, request: Request, bid: Details, cost: float, sent: float, table: PriceTable) -> None:
+        """Learn from when a win's notice has come."""
+        config, log = self._spending.config, request.series.log
+        self.receipt.wins += 1
+        if request.serial < log.next_serial:
+            self._spending.lag.note(max(sent - bid.time, 0.0), config.timeout)
+            self.receipt.late += sent - bid.time > config.timeout
+        if log.has_expired(request.serial):
+            self._answer_late(request, bid, cost)
+        offered = bid.price if config.sells else bid.amount / (bid.factor or 1.0)
+        is_known = log.keeps(request.serial)
+        self._watch.note_win(table, bid.time, request.slot, offered if is_known else math.nan)
+
+    def _answer_late(self, request: Request, bid: Details, cost: float) -> None:
+        resource, amount = self._keywords.resource_of[request.slot], bid.amount * (bid.status == SILENT)
+        self._spending.overdue.answer(request.period, bid.time, resource, amount, cost)
+        self._watch.note_late_answer(resource, amount)
 
     def correct_early_wins(self, series: Series, typical_value: float | None) -> None:
         """Give their values and their keywords to the wins whose requests have now been reported."""
         tally = self._totals
         for serial in list(series.early_wins):
             if details := series.log.details(serial):
-                (time, _, factor), win = details, series.early_wins.pop(serial)
-                self._note_lag(win.time - time)
+                factor, win = details.factor, series.early_wins.pop(serial)
+                self._spending.lag.note(max(win.time - details.time, 0.0), self._spending.config.timeout)
                 reward = win.price if self._spending.config.sells else self._value(factor, typical_value)
                 tally.weights[win.slot] += min(factor, OUTLIER) - 1
                 tally.rewards[win.slot] += reward - win.reward
@@ -162,49 +176,91 @@ class Attribution(Saved):
         """What a buyer's win earns at once."""
         return factor * (typical_value or 0.0) if self._spending.config.reward_is_value else 0.0
 
-    def _note_lag(self, lag: float) -> None:
-        self._count += 1
-        self._longest_lag = max(min(lag, self._spending.config.timeout), _LAG_FADE * self._longest_lag)
-
     def _settle(self, request: Request, status: int, price: float) -> None:
         if self._register.is_active(request.series):
             request.series.log.settle(request.serial, status, price)
 
     def lost(self, id: int, price: float) -> None:
-        series = self._register.find(id // SLOTS)
-        if series is not None and self._register.is_active(series):
-            series.log.settle(id // SLOTS, LOST, price)
+        serial = id // SLOTS
+        series = self._register.find(serial)
+        if series is None or not self._register.is_active(series):
+            return
+        if series.log.has_expired(serial) and (bid := series.log.details(serial)):
+            self._answer_late(self.locate(id), bid, cost=0.0)
+        series.log.settle(serial, LOST, price)
 
-    def clicked(self, request: Request, now: float) -> str | None:
+    def clicked(self, request: Request, sent: float) -> None:
         series, serial, slot = request.series, request.serial, request.slot
         if serial in series.clicked:
-            return None
+            self.receipt.repeats += 1
+            return
         series.clicked.add(serial)
         self._totals.clicks[slot] += 1
-        self._news.click_delays[delays.bucket_of(now - request.interval_began)] += 1
+        self._news.click_delays[delays.bucket_of(self._timeline.now - request.interval_began)] += 1
         if not self._spending.config.per_click:
-            return None
+            return
 
         if serial not in series.won and serial >= series.won.first:
-            _, most, _ = series.log.details(serial) or (0.0, self._spending.config.dearest, 0.0)
+            most = self._details(request, sent).amount
             self._settle(request, LOST, math.nan)  # The reserve holds its bid from here on.
             series.used[0] += most
             self._spending.clicks.await_price(serial, most, in_period=self._in_period(request))
-            return None
-        known = series.prices.get(serial)
-        price = self._mean_price(slot) if known is None else known
-        self._spending.clicks.clicked(price, in_period=self._in_period(request))
-        self._spend(request, price)
-        return _PRICE_FORGOTTEN if known is None else None
+            return
+        price = series.prices.get(serial)
+        if price is None:
+            price = self._mean_price(slot)
+            self.receipt.warnings.add(_PRICE_FORGOTTEN)
+        if not math.isnan(price):
+            self._spending.clicks.clicked(price, in_period=self._in_period(request))
+            self._spend(request, price, sent)
 
-    def rewarded(self, id: int, amount: float, event: str | None, now: float) -> None:
-        if event is not None and not self._reward_names.add(id // SLOTS, event):
+    def rewarded(self, id: int, amount: float, name: str | None) -> None:
+        if name is not None and not self._reward_names.add(id // SLOTS, name):
+            self.receipt.repeats += 1
             return
         news, request = self._news, self.locate(id)
         self._totals.rewards[request.slot] += amount
-        news.reward_delays[delays.bucket_of(now - request.interval_began)] += abs(amount)
+        news.reward_delays[delays.bucket_of(self._timeline.now - request.interval_began)] += abs(amount)
         news.reward_squares += amount**2
         news.largest_reward = max(news.largest_reward, amount)
+
+    def reported_price(self, id: int) -> float:
+        """That of a win, or NaN if it was voided."""
+        series, serial = self.locate(id)[:2]
+        if serial not in series.won and serial >= series.won.first:
+            raise FeedbackError(f"no win was reported for the id {id}, so there is no price to correct: report it")
+        if (price := series.prices.get(serial)) is not None:
+            return price
+        if (bid := series.log.details(serial)) and bid.status == WON:
+            return bid.price
+        raise FeedbackError(f"the win {id} is too old for its price to be known: use reconcile()")
+
+    def corrected(self, event: Corrected, typical_value: float | None, sent: float) -> None:
+        request, config = self.locate(event.id), self._spending.config
+        series, serial, slot = request.series, request.serial, request.slot
+        known = series.prices.get(serial)
+        old, new = event.was if known is None else known, event.price or math.nan
+        wins = math.isnan(old) - math.isnan(new)
+        change = event.price - (0.0 if math.isnan(old) else old)
+        if not (wins or change):
+            self.receipt.repeats += 1
+            return
+        bid = self._details(request, sent)
+        series.prices.add(serial, new)
+        series.log.amend(serial, WON if event.price else LOST, new)
+
+        # Rewards were learned from the wins as they were reported, so only the table of totals changes.
+        reward = change if config.sells else wins * self._value(bid.factor, typical_value)
+        for tally in (self._totals, self._earlier):
+            tally.wins[slot] += wins
+            tally.prices[slot] += change
+            tally.rewards[slot] += reward
+        if not config.per_click:
+            self._spend(request, wins if config.sells else change, bid.time)
+        elif serial in series.clicked:
+            self._spend(request, change, bid.time)
+        else:
+            self._spending.clicks.repriced(change, in_period=self._in_period(request))
 
     def is_new_history(self, past: Warmed) -> bool:
         text = json.dumps(
@@ -222,8 +278,8 @@ class Attribution(Saved):
     def _in_period(self, request: Request) -> bool:
         return request.period == self._spending.period
 
-    def _spend(self, request: Request, amount: float) -> None:
-        self._spending.spend(self._keywords.resource_of[request.slot], amount, request.period)
+    def _spend(self, request: Request, amount: float, time: float) -> None:
+        self._spending.spend(self._keywords.resource_of[request.slot], amount, request.period, time)
         self._totals.costs[request.slot] += amount
 
     def _mean_price(self, slot: int) -> float:

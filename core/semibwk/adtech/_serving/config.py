@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from semibwk._budget.guard import Mode
 from semibwk._model.ladders import Kind
 from semibwk._util.types import Floats, State
+from semibwk.adtech._serving.hours import Hours
 from semibwk.adtech._serving.timeline import Periods
 
 INTERVALS = 96
@@ -35,8 +36,11 @@ class Config:
     totals: Floats
     """For the whole life."""
     periods: Periods
+    starts: float
     ends: float
-    """A reading of the clock, or infinity."""
+    """Readings of the clock, or infinite."""
+    schedule: str | None
+    timezone: str | None
     highest_price: float
     guard: Mode
     timeout: float
@@ -66,6 +70,15 @@ class Config:
     def dearest(self) -> float:
         """The most that one request can use of a budget."""
         return 1.0 if self.sells else self.highest_price
+
+    @property
+    def least_left(self) -> float:
+        """With less than this, a budget or stock is used up."""
+        return 0.5 if self.sells else 0.0
+
+    @property
+    def hours(self) -> Hours:
+        return Hours(self.starts, self.schedule, self.timezone)
 
     @property
     def interval(self) -> float:

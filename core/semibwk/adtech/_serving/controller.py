@@ -120,9 +120,9 @@ class Controller(Saved):
         if clicks is not None:  # The policy takes each win for clicked, so its money goes further by the click rate.
             allowance = allowance.times(1 / clicks.mean_rate)
         slots = self._segments.slots
-        is_out = stats.left < (0.5 if self._config.sells else 0.0)
+        is_out = stats.left < self._config.least_left
         closed = stats.paused[slots] | is_out[stats.resource_of[slots]]
-        drawn = self.pricer.draw(self._turns.take(progress), allowance, closed)
+        drawn = self.pricer.draw(self._turns.take(progress, stats.when.open_time_left), allowance, closed)
         self._tables_since_built += 1
         self._next_table = self._first_table + drawn.id + 1
         return self._lay_out(drawn, stats, warnings, self._hand_over_slots(stats))
@@ -264,7 +264,7 @@ class Controller(Saved):
             mean_factor=self._values.latest_factor,
             most_per_value=most_per_value(config, stats.when.age),
             requests=float(by_interval[min(int(stats.when.moment * INTERVALS), INTERVALS - 1)]),
-            traffic=by_interval / by_interval.sum(),
+            traffic=self._forecast.shares(stats.when),
             used_share=np.minimum((self._used + typical_amount) / (self._offered + typical_amount), 1.0),
             clicks=self._feedback.clicks,
             unmet_limits=tuple(warnings),

@@ -122,7 +122,8 @@ class DelayedFeedback(Saved):
     def returns(self, stats: IntervalStats, max_reward: float) -> Returns:
         """What the wins so far have cost and brought, for the limits."""
         config, earned = stats.config, float(self.totals.rewards.sum())
-        costs = np.full(len(config.resources), self._costs().sum())  # Only a buyer, with one resource, limits its cost.
+        # Only a buyer, with one resource, limits its cost.
+        costs = np.full(len(config.resources), self._costs().sum() + stats.unheard[0])
         if config.reward_is_value or config.max_cost_per_reward is None:
             return Returns(stats.spent, costs, earned, np.zeros(len(costs)), gain_to_come=0.0, unripe_share=0.0)
         unripe = self._chances - self._ripe_chances

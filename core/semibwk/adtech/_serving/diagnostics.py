@@ -7,6 +7,7 @@ import numpy as np
 
 from semibwk._budget.throttle import CATCHING_UP
 from semibwk._util.types import Floats
+from semibwk.adtech._serving.alerts import duration
 from semibwk.adtech._serving.bid_server import BidServer
 from semibwk.adtech._serving.config import INTERVALS, Config
 from semibwk.adtech._serving.keyword_index import PAUSED_SLOT, SLOTS, Key, name_of
@@ -17,6 +18,7 @@ _BEHIND = 0.85
 _TOO_EARLY = 0.02
 """It is behind below the first share of what is due, once the second share of the period's traffic has passed."""
 _MANY = 0.05
+_ENOUGH_LOSSES = 100
 
 
 class Row(NamedTuple):
@@ -46,12 +48,14 @@ class Overview:
             the rarest are summed as "(others)".
         underspending: Why a budget is being used more slowly than it could be, or None if none is.
         unmet_limits: A sentence for `max_cost_per_reward`, and for each guarantee, if it is out of reach.
+        warnings: A sentence for each trouble with notices that lasts: they are missing, late, or partly lost.
     """
 
     keywords: dict[Key, Row]
     underspending: str | None
     unmet_limits: tuple[str, ...]
     _headings: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         rows = [self._headings]
@@ -65,7 +69,7 @@ class Overview:
             lines.append(f"... and {len(self.keywords) - _ROWS_SHOWN:,} more")
         if self.underspending is not None:
             lines.append(f"Underspending: {self.underspending}")
-        return "\n".join([*lines, *(f"Warning: {message}." for message in self.unmet_limits)])
+        return "\n".join([*lines, *(f"Warning: {message}." for message in (*self.warnings, *self.unmet_limits))])
 
 
 def _label(key: Key) -> str:
@@ -80,10 +84,16 @@ def share_due(server: BidServer) -> float:
     return float(np.interp(server.timeline.moment * INTERVALS, np.arange(INTERVALS + 1), so_far))
 
 
+def amounts_due(server: BidServer) -> Floats:
+    """For each resource, what would be spent by now in step with the traffic."""
+    per_period, share = server.spending.budget.per_period, share_due(server)
+    return per_period * share if share else np.zeros(len(per_period))
+
+
 def _present_prices(server: BidServer) -> Floats:
     """For each slot, the price for a request of typical value, if the budget has room."""
-    config, prices = server.config, server.lookup.price_array
-    if server.is_stopped:
+    config, prices = server.config, server.quoter.lookup.price_array
+    if server.quoter.stopped_by in ("paused", "schedule"):
         return np.full(SLOTS, config.no_price)
     return prices if config.sells else np.minimum(prices, config.highest_price)
 
@@ -107,14 +117,34 @@ def overview(server: BidServer, failure: str | None) -> Overview:
     headings = ("keyword", "requests", "wins", "cost", "reward", "bid")
     if config.sells:
         headings = ("channel / product", "requests", "sales", "units", "revenue", "floor")
-    return Overview(rows, failure or _underspending(server, config, rows), server.table.unmet_limits, headings)
+    underspending = failure or _stopped(server) or _underspending(server, config, rows)
+    return Overview(rows, underspending, server.table.unmet_limits, headings, _warnings(server))
+
+
+def _warnings(server: BidServer) -> tuple[str, ...]:
+    ratio = float(server.spending.billing.unheard_ratio.max())
+    unheard = f"the bills show that {ratio / (1 + ratio):.0%} of the costs go unheard, and the pace allows for that"
+    sentences = (server.watch.complaint, server.watch.lateness, unheard if ratio > _MANY else None)
+    return tuple(sentence for sentence in sentences if sentence)
+
+
+def _stopped(server: BidServer) -> str | None:
+    config, timeline = server.config, server.timeline
+    if timeline.reading >= config.ends:
+        return "it has ended."
+    if server.quoter.all_paused:
+        return "it is paused."
+    if not timeline.is_open:
+        opens = f"it opens in {duration(timeline.changes_at - timeline.reading)}"
+        if timeline.reading < config.starts:
+            return f"its schedule has not started: {opens}."
+        return f"it is outside its schedule of {config.schedule}: {opens}."
+    if server.watch.probes is not None:
+        return "notices have gone silent, so it makes only a few probes."
+    return None
 
 
 def _underspending(server: BidServer, config: Config, rows: dict[Key, Row]) -> str | None:
-    if server.has_ended:
-        return "it has ended."
-    if server.all_paused:
-        return "it is paused."
     period, life = server.standing(in_period=True), server.standing(in_period=False)
     due = share_due(server)
     # Without a budget for the period, that of the whole life is the measure.
@@ -122,14 +152,14 @@ def _underspending(server: BidServer, config: Config, rows: dict[Key, Row]) -> s
     budgets = np.where(is_limited, config.budgets, config.totals)
     behind = is_limited & (due > _TOO_EARLY)
     behind &= (period.spent + period.expected) / _BEHIND < due * np.where(is_limited, budgets, 0.0)
-    held_back = server.gate.held_back > _MANY * server.requests_in_period
-    starved = held_back & (np.minimum(period.left, life.left) > _MANY * budgets)
+    held_back = _held_back(server)
+    starved = (held_back is not None) & (np.minimum(period.left, life.left) > _MANY * budgets)
     if not (behind | starved).any():
-        return None
+        return _no_wins(config) if _has_only_lost(server, rows) else None
 
     resource = int((behind | starved).argmax())
     if not is_limited[resource]:
-        return _held_back(config, server.gate.held_back / server.requests_in_period)
+        return held_back
     used = f"{period.spent[resource] / config.budgets[resource]:.0%}"
     of_what = f"the stock of {config.resources[resource]!r} is sold" if config.sells else "the budget is spent"
     opening = f"{used} of {of_what}, after {due:.0%} of the period's traffic."
@@ -141,19 +171,48 @@ def _underspending(server: BidServer, config: Config, rows: dict[Key, Row]) -> s
     if server.gate.account_left < period.left[resource]:
         return f"{opening} The account's budget is the tighter limit."
     if held_back:
-        return f"{opening} {_held_back(config, server.gate.held_back / server.requests_in_period)}"
+        return f"{opening} {held_back}"
     if server.requests_in_period == 0:
         return f"{opening} No request has come in this period."
     own = {key: row for key, row in rows.items() if not config.sells or key[1] == config.resources[resource]}
     return f"{opening} {_cause_in_prices(config, own, server.keywords.paused, server.timeline.period)}"
 
 
-def _held_back(config: Config, share: float) -> str:
-    refused = f"The guard held back {share:.0%} of the requests"
+def _held_back(server: BidServer) -> str | None:
+    """Name what has refused many of this period's requests."""
+    config, refused = server.config, server.gate.refused
+    reason = max(refused, key=refused.__getitem__, default="")
+    share = refused.get(reason, 0) / max(server.requests_in_period, 1)
+    if share <= _MANY:
+        return None
+    many, call = f"{min(share, 1.0):.0%} of the requests", "unsold" if config.sells else "lost"
+    if reason == "throttle":
+        return f"The throttle held back {many}, since they came in a burst: report each one sooner, or spread them out."
+    if reason == "no-notices":
+        return f"A silence of the notices held back {many}."
+    if reason == "store":
+        return f"This worker had no lease for {many}, since the store was slow or out of reach."
     if config.per_click and config.guard is True:
-        return f'{refused}, since any win may still be clicked: use guard="likely".'
-    call = "unsold" if config.sells else "lost"
-    return f"{refused}, since too much is in flight: call {call}() when you know, or shorten the timeout."
+        return f'The guard held back {many}, since any win may still be clicked: use guard="likely".'
+    remedy = 'use guard="likely", ' if config.guard is True else ""
+    return (
+        f"The guard held back {many}, since too much is in flight: {remedy}call {call}() when you know, "
+        "or shorten the timeout."
+    )
+
+
+def _has_only_lost(server: BidServer, rows: dict[Key, Row]) -> bool:
+    in_flight = sum(series.log.in_flight for series in server.register.active)
+    return (
+        not any(row.wins for row in rows.values())
+        and sum(row.requests for row in rows.values()) - in_flight >= _ENOUGH_LOSSES
+    )
+
+
+def _no_wins(config: Config) -> str:
+    if config.sells:
+        return "No sale was reported: call sold() for each. If you do, there is no demand."
+    return "No win was reported: call won() for each. Only if you are sure that you do, raise max_bid."
 
 
 def _cause_in_prices(config: Config, rows: dict[Key, Row], paused: set[str], period: int) -> str:
@@ -166,10 +225,8 @@ def _cause_in_prices(config: Config, rows: dict[Key, Row], paused: set[str], per
         cost, reward = sum(row.cost for row in rows.values()), sum(row.reward for row in rows.values())
         so_far = f"So far a reward has cost {cost / reward:.4g}" if reward > 0 else "No reward has come yet"
         return f"Higher bids would break max_cost_per_reward of {config.max_cost_per_reward:g}. {so_far}."
-    if wins == 0 and config.sells:
-        return "No sale was reported: call sold() for each, or there is no demand."
     if wins == 0:
-        return "No win was reported: call won() for each, or raise max_bid."
+        return _no_wins(config)
     if config.sells:
         return "There are too few buyers: lower floors would bring less revenue, or no more sales."
     if config.profit:

@@ -31,7 +31,7 @@ class ServerCopy(NamedTuple):
         return cls(server.config, dump(server))
 
     def restored(self) -> BidServer:
-        server = BidServer(self.config, first_number=0)
+        server = BidServer(self.config)
         restore(server, self.state, "server")
         return server
 
@@ -53,8 +53,7 @@ class Engine(NamedTuple):
     @classmethod
     def begin(cls, config: Config, learners: LearnerSupply, seed: int | None) -> Self:
         rng = np.random.default_rng(None if seed is None else checks.count(seed, "seed", least=0, most=2**128))
-        # Ids begin at a random number, so that one from elsewhere is refused.
-        server = BidServer(config, first_number=int(rng.integers(2**4, 2**13)))
+        server = BidServer(config)
         engine = cls(server, Controller(config, learners, seed=int(rng.integers(2**62))))
         server.install(engine.plan(server.end_interval(), contextlib.nullcontext()))
         engine.controller.pricer.policy.parts.require_serving()

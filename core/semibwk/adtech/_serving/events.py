@@ -42,6 +42,28 @@ class Rewarded:
 
 
 @dataclass(frozen=True, slots=True)
+class Corrected:
+    """A win's true price. 0.0 voids the win."""
+
+    id: int
+    price: float
+    was: float
+    """For a worker that has forgotten the price that was reported."""
+
+
+@dataclass(frozen=True, slots=True)
+class Reconciled:
+    """The exchange's bill, from a period's start until a reading of the clock. Lists are for some resources."""
+
+    period: float
+    until: float
+    resources: list[int]
+    billed: list[float]
+    booked: list[float]
+    """What notices had brought for that time."""
+
+
+@dataclass(frozen=True, slots=True)
 class Warmed:
     """Past results, by keyword."""
 
@@ -76,11 +98,11 @@ class Updated:
                 raise StateError(f"an update names the setting {name!r}, which is unknown")
 
 
-Event = Won | Lost | Clicked | Rewarded | Warmed | Paused | Resumed | Updated
+Event = Won | Lost | Clicked | Rewarded | Corrected | Reconciled | Warmed | Paused | Resumed | Updated
 
 
 def ids_in(event: Event) -> list[int]:
     """The requests that it is about."""
     if isinstance(event, Won | Lost):
         return event.ids
-    return [event.id] if isinstance(event, Clicked | Rewarded) else []
+    return [event.id] if isinstance(event, Clicked | Rewarded | Corrected) else []

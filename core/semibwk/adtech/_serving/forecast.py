@@ -30,6 +30,11 @@ _WINDOW_SHARE = 0.5
 """A limit's balance is evened out over this share of the campaign's age. A long window keeps the bids steady."""
 
 
+def _open_cover(when: When, start: float, length: float) -> Floats:
+    """How much of each interval lies in the open hours of a stretch."""
+    return sum((_cover(*part) for part in when.open_hours.within(start, length)), np.zeros(INTERVALS))
+
+
 def _cover(start: float, length: float) -> Floats:
     """How much of each interval lies in a stretch of a period, which may run on into the next ones."""
     whole, rest = divmod(length, 1.0)
@@ -71,12 +76,13 @@ class RequestForecast(Saved):
         start = when.moment - length
         self._moment = when.moment
         silence = (when.now - max(when.last_request, when.since)) / self._period
-        busy = length if silence <= _IDLE else min(length, max(length - silence, 1 / INTERVALS))
-        if requests == 0 and (silence > _IDLE or self._first_requests == 0):
+        is_idle = when.open_hours.time_in(when.moment - silence, silence) > _IDLE
+        busy = min(length, max(length - silence, 1 / INTERVALS)) if is_idle else length
+        if requests == 0 and (is_idle or self._first_requests == 0):
             busy = 0.0
         if length - busy < 1:  # A longer gap is an outage, or a jump of the clock.
-            self._idle += _cover(start + busy, length - busy) * self._weights
-        self._count(_cover(start, busy) * self._weights, requests, busy)
+            self._idle += _open_cover(when, start + busy, length - busy) * self._weights
+        self._count(_open_cover(when, start, busy) * self._weights, requests, when.open_hours.time_in(start, busy))
         if when.period != self._traffic.period:
             if self._first_intervals >= 1:
                 self._traffic.count_idle(self._idle * self._unit)
@@ -125,13 +131,35 @@ class RequestForecast(Saved):
             )
         return sizes * self._weights
 
+    def _in_period(self, when: When, by_interval: Floats) -> Floats:
+        """The part of each interval's traffic that is in this period's open hours. With none, all counts."""
+        is_open = _open_cover(when, 0.0, 1.0)
+        return by_interval * is_open if is_open.any() else by_interval
+
+    def shares(self, when: When) -> Floats:
+        """Each interval's share of this period's requests."""
+        requests = self._in_period(when, self.by_interval())
+        shares: Floats = requests / requests.sum()
+        return shares
+
     def progress(self, when: When) -> Progress:
         """The traffic to come, in rounds of size 1."""
-        traffic = TrafficCurve(self.by_interval() / ROUND_SIZE)
+        by_interval = self.by_interval() / ROUND_SIZE
+        traffic = TrafficCurve(self._in_period(when, by_interval))
+
+        def ahead(periods: float) -> float:
+            """Beyond the hours that are listed, it goes on at their mean rate."""
+            start = max(when.moment, when.open_hours.starts)
+            length = max(when.moment + periods - start, 0.0)
+            listed = min(length, when.open_hours.known_until - start)
+            return float(by_interval @ _open_cover(when, start, listed)) * (length / listed if listed > 0 else 1.0)
+
         # The last interval is planned as if a little more came after it. Less is left over than by aiming at 0.
         least = traffic.per_period / INTERVALS / 10
-        rest = max(traffic.ahead(when.moment, min(1 - when.moment, when.periods_left)), least)
-        rest_of_life = max(traffic.ahead(when.moment, when.periods_left), rest) if when.periods_left < np.inf else rest
+        rest = max(ahead(min(1 - when.moment, when.periods_left)), least)
+        if when.open_time_left == 0 and when.periods_left > 0:  # This table may serve for a moment when it next opens.
+            rest = traffic.per_period
+        rest_of_life = max(ahead(when.periods_left), rest) if when.periods_left < np.inf else rest
         shape_is_a_guess = when.period == 0 and np.ptp(self._weights) == 0
         return Progress(
             traffic=traffic,
@@ -140,7 +168,7 @@ class RequestForecast(Saved):
             rest=rest,
             rest_of_life=rest_of_life,
             whole=traffic.per_period,
-            periods_left=when.periods_left,
-            hedge=_FIRST_HEDGE * (1 - when.moment) * rest if shape_is_a_guess else 0.0,
+            periods_left=when.open_periods_left,
+            hedge=_FIRST_HEDGE * when.open_time_left * rest if shape_is_a_guess else 0.0,
             window=max(1.0, _WINDOW_SHARE * when.age),
         )

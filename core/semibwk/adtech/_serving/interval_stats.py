@@ -9,6 +9,7 @@ from semibwk._estimation import delays
 from semibwk._estimation.arrays import Sums
 from semibwk._util.types import Floats, Ints, Marks
 from semibwk.adtech._serving.config import Config
+from semibwk.adtech._serving.hours import OpenHours
 from semibwk.adtech._serving.keyword_index import SLOTS, Key
 
 
@@ -89,9 +90,17 @@ class When:
     age: float
     periods_left: float
     """The periods since the start, and until the end."""
+    open_periods_left: float
+    """How many of the schedule's fullest periods that comes to."""
+    open_hours: OpenHours
     since: float
     """When the interval began."""
     last_request: float
+
+    @property
+    def open_time_left(self) -> float:
+        """In this period, as a share of it."""
+        return self.open_hours.time_in(self.moment, min(1 - self.moment, self.periods_left))
 
 
 @dataclass(frozen=True)
@@ -107,7 +116,8 @@ class IntervalStats:
     mean_factor: float
     """The mean of the new requests' values, as a multiple of the typical one."""
     spent: Floats
-    """For each resource, in all periods."""
+    unheard: Floats
+    """For each resource, in all periods: what was spent, and the part of that which no notice has brought."""
     left: Floats
     """For each resource, what is neither spent nor likely to be, under its tightest cap."""
     keys: list[Key | None]

@@ -44,6 +44,8 @@ class Intervals(Saved):
     _earlier_requests: int = stored("earlier_requests")
     _open_tables: list[int] = stored("open_tables")
     """The numbers of those whose outcome is not known yet."""
+    _discarded_up_to: int = stored("discarded_up_to")
+    """Nothing is learned from the tables up to this number."""
 
     def __init__(self, timeline: Timeline, register: Register) -> None:
         self._timeline = timeline
@@ -52,10 +54,12 @@ class Intervals(Saved):
         self.requests_to_go = _FEWEST_REQUESTS
         self._earlier_requests = 0
         self._open_tables = []
+        self._discarded_up_to = -1
 
     @property
     def is_over(self) -> bool:
-        return self._timeline.now >= self.ends or self.requests_to_go <= 0
+        """Out of hours, it lasts until they begin."""
+        return self._timeline.is_open and (self._timeline.now >= self.ends or self.requests_to_go <= 0)
 
     @property
     def has_requests(self) -> bool:
@@ -86,10 +90,10 @@ class Intervals(Saved):
         self._end_after(config.interval, config)
 
     def _end_after(self, seconds: float, config: Config) -> None:
-        """Or sooner, when the period or the whole life ends."""
+        """Or sooner, when the period, the open hours or the whole life end."""
         timeline = self._timeline
         next_change = timeline.end if timeline.reading >= config.ends else min(timeline.end, config.ends)
-        self.ends = min(timeline.now + seconds, next_change + timeline.set_back)
+        self.ends = min(timeline.now + seconds, min(next_change, timeline.changes_at) + timeline.set_back)
 
     def note_table(self, table: PriceTable) -> None:
         """This worker's requests get this table from now on."""
@@ -98,6 +102,9 @@ class Intervals(Saved):
         own.tables = [(number, first) for number, first in own.tables if number in self._open_tables]
         own.tables.append((table.number, own.log.next_serial))
         self.requests_to_go = min(self.requests_to_go, max(int(_SURGE * table.requests), _FEWEST_REQUESTS))
+
+    def discard_open_tables(self) -> None:
+        self._discarded_up_to = max(self._open_tables, default=self._discarded_up_to)
 
     def is_done_with(self, series: Series) -> bool:
         """Whether nothing more is to be learned from its requests."""
@@ -111,7 +118,8 @@ class Intervals(Saved):
         """Return the outcomes that are known, if silence means a loss for all requests up to this time."""
         outcomes = []
         while self._open_tables:
-            spans = list(self._spans(self._open_tables[0]))
+            table = self._open_tables[0]
+            spans = list(self._spans(table)) if table > self._discarded_up_to else []
             heard = [_heard(span, heard_up_to) for span in spans]
             if _size(heard) < _MOST_OF_IT * _size(spans):
                 break

@@ -10,7 +10,7 @@ from semibwk._state.saving import Saved, stored
 from semibwk._util.types import FloatArray, IntArray, Ints
 
 MOST_MARKS = 2**27
-MOST_PRICES = 500_000
+MOST_PRICES, _FEWEST_PRICES = 500_000, 1000
 MOST_EVENTS = 1_000_000
 _MOST_TIMES = 20_000
 _EVENTS_IN_A_BLOCK = 20_000
@@ -44,7 +44,7 @@ class SerialSet(Saved):
 
 
 class PriceList(Saved):
-    """The prices of the latest wins, for when one of them is clicked."""
+    """The prices of the latest wins, for when one of them is clicked or corrected. One that was voided has NaN."""
 
     _serials: IntArray = stored("serials")
     _prices: FloatArray = stored("prices")
@@ -54,10 +54,17 @@ class PriceList(Saved):
 
     def add(self, serial: int, price: float) -> None:
         at = bisect.bisect(self._serials, serial)  # Notices come nearly in order, so little has to move.
+        if at and self._serials[at - 1] == serial:
+            self._prices[at - 1] = price
+            return
         self._serials.insert(at, serial)
         self._prices.insert(at, price)
         if len(self._serials) > 1.1 * MOST_PRICES:
             del self._serials[:-MOST_PRICES], self._prices[:-MOST_PRICES]
+
+    def forget_before(self, serial: int) -> None:
+        end = min(bisect.bisect_left(self._serials, serial), max(len(self._serials) - _FEWEST_PRICES, 0))
+        del self._serials[:end], self._prices[:end]
 
     def __len__(self) -> int:
         return len(self._serials)

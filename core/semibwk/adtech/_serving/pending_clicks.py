@@ -74,9 +74,12 @@ class PendingClicks(Saved):
         self._variances[at] += price**2 * chance
 
     def clicked(self, price: float, *, in_period: bool) -> None:
-        self._unclicked_in_all = max(self._unclicked_in_all - price, 0.0)
+        self.repriced(-price, in_period=in_period)
+
+    def repriced(self, change: float, *, in_period: bool) -> None:
+        self._unclicked_in_all = max(self._unclicked_in_all + change, 0.0)
         if in_period:
-            self._unclicked = max(self._unclicked - price, 0.0)
+            self._unclicked = max(self._unclicked + change, 0.0)
 
     def await_price(self, serial: int, most: float, *, in_period: bool) -> None:
         self._unpriced[serial] = (most, self._period if in_period else self._period - 1)

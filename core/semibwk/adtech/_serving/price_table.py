@@ -56,14 +56,22 @@ class PriceTable:
 class PriceLookup:
     """A table without what is paused: as lists for single requests, and as arrays for many."""
 
-    def __init__(self, table: PriceTable, keywords: KeywordIndex, config: Config, typical_value: float | None) -> None:
+    def __init__(
+        self,
+        table: PriceTable,
+        held: Floats | None,
+        keywords: KeywordIndex,
+        config: Config,
+        typical_value: float | None,
+    ) -> None:
+        """Prices that are `held` take the place of the table's."""
         self._table, self._keywords, self._no_price = table, keywords, config.no_price
-        prices = np.minimum(table.prices, table.most_per_value * (typical_value or 1.0))
+        prices = np.minimum(table.prices if held is None else held, table.most_per_value * (typical_value or 1.0))
         if config.sells:  # A buyer's price is capped once it has been scaled by the request's value.
             prices = np.where(prices < np.inf, np.minimum(prices, config.highest_price), np.inf)
-        paused = keywords.paused_slots()
+        self.paused = paused = keywords.paused_slots()
         self.price_array = np.where(paused, config.no_price, prices)
-        self.probability_array = np.where(paused, 1.0, table.probabilities)
+        self.probability_array = np.where(paused | (held is not None), 1.0, table.probabilities)
         self.prices: list[float] = self.price_array.tolist()
         self.probabilities: list[float] = self.probability_array.tolist()
 
@@ -75,7 +83,7 @@ class PriceLookup:
         key, pool = keywords.keys[slot], keywords.resource_of[slot]
         self._table.prices[slot] = self.prices[pool]
         self._table.probabilities[slot] = self.probabilities[pool]
-        is_paused = key is not None and name_of(key) in keywords.paused
+        self.paused[slot] = is_paused = key is not None and name_of(key) in keywords.paused
         self.prices[slot] = self.price_array[slot] = self._no_price if is_paused else self.prices[pool]
         self.probabilities[slot] = self.probability_array[slot] = 1.0 if is_paused else self.probabilities[pool]
 

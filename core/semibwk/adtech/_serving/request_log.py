@@ -4,6 +4,7 @@ Requests have consecutive *serial* numbers. A bid is *in flight* until a notice 
 """
 
 import bisect
+import itertools
 import math
 from array import array
 from typing import NamedTuple
@@ -12,11 +13,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from semibwk._state.saving import Saved, stored
-from semibwk._util.types import FloatArray, Floats, IntArray
+from semibwk._util.types import FloatArray, Floats, IntArray, Marks
 
 SILENT, WON, LOST, NO_BID, REFUSED = range(5)
 """A request's status. It is REFUSED if the table had a price for it, but the budget had no room."""
 _ALWAYS_KEPT = 20_000
+
+
+class Details(NamedTuple):
+    """One row of `Requests`."""
+
+    time: float
+    amount: float
+    factor: float
+    price: float
+    status: int
 
 
 class Requests(NamedTuple):
@@ -28,12 +39,22 @@ class Requests(NamedTuple):
     factors: Floats
     """Each one's value, as a multiple of the typical value."""
     prices: Floats
-    """The price in each one's notice, or NaN."""
+    """The price in each one's notice. Without one, a seller's has its floor, and a buyer's NaN."""
     slots: NDArray[np.uint16]
     statuses: NDArray[np.uint8]
 
     def part(self, span: slice) -> "Requests":
         return Requests._make(column[span] for column in self)
+
+    def where(self, kept: Marks) -> "Requests":
+        return Requests._make(column[kept] for column in self)
+
+    def with_a_price(self) -> "Requests":
+        return self.where(self.statuses < NO_BID)
+
+    def offered(self, *, sells: bool) -> Floats:
+        """Each one's bid for a typical value, or its floor. Where that has sold, only the price is still known."""
+        return self.prices if sells else self.amounts / self.factors
 
 
 def joined(parts: list[Requests]) -> Requests:
@@ -50,7 +71,7 @@ class RequestLog(Saved):
     _prices: FloatArray = stored("prices")
     _slots: IntArray = stored("slots")
     _statuses: IntArray = stored("statuses")
-    _first_kept: int = stored("first_kept")
+    first_kept: int = stored("first_kept")
     _first_in_time: int = stored("first_in_time")
     """The timeout of all requests before this one is over."""
     period: float = stored("period")
@@ -69,7 +90,7 @@ class RequestLog(Saved):
         self._resource_of = resource_of
         self._times, self._amounts, self._factors, self._prices = (array("d") for _ in range(4))
         self._slots, self._statuses = array("H"), array("B")
-        self._first_kept = self._first_in_time = self.next_serial = first_serial
+        self.first_kept = self._first_in_time = self.next_serial = first_serial
         self.period, self.first_of_period = period, first_serial
         self._period_before, self._first_of_period_before = -math.inf, first_serial
         self._early = {}
@@ -77,17 +98,17 @@ class RequestLog(Saved):
         self.held, self.held_earlier = [0.0] * resources, [0.0] * resources
 
     def _after_restore(self) -> None:
-        self.next_serial = self._first_kept + len(self._times)
+        self.next_serial = self.first_kept + len(self._times)
 
     def _columns(self) -> tuple[FloatArray | IntArray, ...]:
         return self._times, self._amounts, self._factors, self._prices, self._slots, self._statuses
 
-    def add(self, time: float, slot: int, amount: float, factor: float, status: int) -> int:
+    def add(self, time: float, slot: int, amount: float, factor: float, floor: float, status: int) -> int:
         """Note a request, and return its serial number."""
         self._times.append(time)
         self._amounts.append(amount)
         self._factors.append(factor)
-        self._prices.append(math.nan)
+        self._prices.append(floor)
         self._slots.append(slot)
         self._statuses.append(status)
         if status == SILENT:
@@ -112,6 +133,10 @@ class RequestLog(Saved):
         return self._times[-1] if self._times else -math.inf
 
     @property
+    def in_flight(self) -> int:
+        return self._in_flight
+
+    @property
     def is_settled(self) -> bool:
         return self._in_flight == 0
 
@@ -121,25 +146,29 @@ class RequestLog(Saved):
         return self._period_before if serial >= self._first_of_period_before else -math.inf
 
     def keeps(self, serial: int) -> bool:
-        return self._first_kept <= serial < self.next_serial
+        return self.first_kept <= serial < self.next_serial
 
     def move(self, serial: int, slot: int) -> None:
         """Put a request in another slot of the same resource."""
         if self.keeps(serial):
-            self._slots[serial - self._first_kept] = slot
+            self._slots[serial - self.first_kept] = slot
 
     def slot(self, serial: int) -> int | None:
         """Here and below, None is for a request that is not kept any more, or not yet reported."""
-        return self._slots[serial - self._first_kept] if self.keeps(serial) else None
+        return self._slots[serial - self.first_kept] if self.keeps(serial) else None
 
-    def details(self, serial: int) -> tuple[float, float, float] | None:
-        """A request's time, amount and factor."""
-        at = serial - self._first_kept
-        return (self._times[at], self._amounts[at], self._factors[at]) if self.keeps(serial) else None
+    def details(self, serial: int) -> Details | None:
+        at = serial - self.first_kept
+        if not self.keeps(serial):
+            return None
+        return Details(self._times[at], self._amounts[at], self._factors[at], self._prices[at], self._statuses[at])
+
+    def has_expired(self, serial: int) -> bool:
+        return serial < self._first_in_time
 
     def covers(self, serial: int, amount: float) -> bool:
         """Say whether a request is in flight, with at least this amount."""
-        at = serial - self._first_kept
+        at = serial - self.first_kept
         in_time = self._first_in_time <= serial < self.next_serial
         return in_time and self._statuses[at] == SILENT and amount <= self._amounts[at]
 
@@ -149,7 +178,7 @@ class RequestLog(Saved):
             if status == WON or serial not in self._early:
                 self._early[serial] = (status, price)
             return
-        at = serial - self._first_kept
+        at = serial - self.first_kept
         if at < 0 or self._statuses[at] not in (SILENT, LOST):
             return
         if self._statuses[at] == SILENT and serial >= self._first_in_time:
@@ -160,24 +189,35 @@ class RequestLog(Saved):
         if not math.isnan(price):
             self._prices[at] = price
 
+    def amend(self, serial: int, status: int, price: float) -> None:
+        """Correct a win."""
+        if self.keeps(serial) and self._statuses[serial - self.first_kept] in (WON, LOST):
+            self._statuses[serial - self.first_kept], self._prices[serial - self.first_kept] = status, price
+        elif serial in self._early:
+            self._early[serial] = (status, price)
+
     def first_after(self, time: float) -> int:
         """The serial number of the first request that came later than this."""
-        return self._first_kept + bisect.bisect_right(self._times, time)
+        return self.first_kept + bisect.bisect_right(self._times, time)
 
-    def expire(self, up_to: float) -> None:
-        """Release the bids that were made up to this time."""
+    def expire(self, up_to: float) -> list[tuple[float, Requests]]:
+        """Release the bids that were made up to this time. Return those requests, with the period of each stretch."""
         first, end = self._first_in_time, self.first_after(up_to)
         if end <= first:
-            return
+            return []
         self._first_in_time = end
-        boundary = min(max(first, self.first_of_period), end)
-        for held, start, stop in ((self.held_earlier, first, boundary), (self.held, boundary, end)):
-            if start < stop:
-                expired = self.between(start, stop)
-                silent = expired.statuses == SILENT
-                released = self.by_resource(expired.slots[silent], expired.amounts[silent])
-                held[:] = (held - released).tolist()
-                self._landed(int(silent.sum()))
+        bounds = {
+            min(max(first, bound), end) for bound in (first, self._first_of_period_before, self.first_of_period, end)
+        }
+        stretches = []
+        for start, stop in itertools.pairwise(sorted(bounds)):
+            expired = self.between(start, stop)
+            silent = expired.statuses == SILENT
+            held = self.held if start >= self.first_of_period else self.held_earlier
+            held[:] = (held - self.by_resource(expired.slots[silent], expired.amounts[silent])).tolist()
+            self._landed(int(silent.sum()))
+            stretches.append((self.period_of(start), expired))
+        return stretches
 
     def _landed(self, count: int) -> None:
         self._in_flight -= count
@@ -200,7 +240,7 @@ class RequestLog(Saved):
         return np.bincount(np.array(self._resource_of)[slots], values, len(self.held)).astype(float)
 
     def between(self, first: int, end: int) -> Requests:
-        span = slice(first - self._first_kept, end - self._first_kept)
+        span = slice(first - self.first_kept, end - self.first_kept)
         return Requests(*(np.asarray(column[span]) for column in self._columns()))
 
     def forget_all(self) -> None:
@@ -212,7 +252,7 @@ class RequestLog(Saved):
     def forget_before(self, serial: int, but_latest: int = _ALWAYS_KEPT) -> None:
         """Drop what is not needed, and is neither in flight nor among the latest."""
         end = min(serial, self._first_in_time, self.next_serial - but_latest)
-        if end > self._first_kept:
+        if end > self.first_kept:
             for column in self._columns():
-                del column[: end - self._first_kept]
-            self._first_kept = end
+                del column[: end - self.first_kept]
+            self.first_kept = end

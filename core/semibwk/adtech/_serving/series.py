@@ -4,21 +4,29 @@ A worker numbers its requests consecutively, within a block of serial numbers th
 """
 
 import math
+import secrets
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from semibwk._state.saving import Saved, stored
-from semibwk._util.types import Floats
+from semibwk._util.types import Floats, Ints
 from semibwk.adtech._serving import memories
 from semibwk.adtech._serving.keyword_index import KeywordIndex
 from semibwk.adtech._serving.memories import Milestones, PriceList, SerialSet
-from semibwk.adtech._serving.request_log import RequestLog
+from semibwk.adtech._serving.request_log import SILENT, RequestLog
 
 BLOCK = 2**26
 _BLOCKS = 2**15
-"""Blocks are used in a circle. With 4,096 slots, that keeps ids below 2**53, so that JavaScript holds them exactly."""
+"""With 4,096 slots, that keeps ids below 2**53, so that JavaScript holds them exactly."""
+_MOST_REQUESTS = BLOCK // 2
 MOST_RETIRED = 1000
+
+
+def random_start() -> int:
+    """Where a new series begins, in the first quarter of a block. No seed fixes it, so that no two share their ids."""
+    return (16 + secrets.randbelow(_BLOCKS - 16)) * BLOCK + secrets.randbelow(BLOCK // 4)
 
 
 class EarlyWin(NamedTuple):
@@ -43,6 +51,8 @@ class Series(Saved):
     tables: list[tuple[int, int]] = stored("tables")
     """The numbers of the latest price tables, each with the serial number of its first request."""
     first_of_interval: int = stored("first_of_interval")
+    first_unreviewed: int = stored("first_unreviewed")
+    """By the watch for silence."""
     used: list[float] = stored("used")
     """For each resource, what all its wins have cost or may still cost."""
     early_wins: dict[int, EarlyWin] = stored("early_wins")
@@ -58,7 +68,7 @@ class Series(Saved):
         self.prices = PriceList()
         self.milestones = Milestones(first, interval_began)
         self.tables = []
-        self.first_of_interval = first + 1
+        self.first_of_interval = self.first_unreviewed = first + 1
         self.used = [0.0] * keywords.pools
         self.early_wins = {}
         self.worker = None
@@ -69,6 +79,11 @@ class Series(Saved):
     @property
     def number(self) -> int:
         return self.first // BLOCK
+
+    @property
+    def is_running_out(self) -> bool:
+        """Whether its worker should go on in another block."""
+        return self.log.next_serial - self.first > _MOST_REQUESTS
 
     @property
     def held(self) -> Floats:
@@ -84,21 +99,21 @@ class Series(Saved):
 class Register(Saved):
     """All series. Those of workers that have ended are *retired*, and then serve only for late notices."""
 
-    _first_number: int = stored("first_number")
-    _opened: int = stored("opened")
+    _numbers: list[int] = stored("numbers")
+    """Of the blocks that were given out, the oldest first. Once half of all are, the oldest are free again."""
     _began: float = stored("began")
     interval_began: float = stored("interval_began")
     _active: dict[int, Series] = stored("active", new=lambda register: register.stand_in(0))
     _retired: dict[int, Series] = stored("retired", new=lambda register: register.stand_in(0))
     _own_number: int = stored("own")
 
-    def __init__(self, first_number: int, keywords: KeywordIndex, period: float, now: float) -> None:
+    def __init__(self, keywords: KeywordIndex, period: float, now: float) -> None:
         self._keywords = keywords
-        self._first_number, self._opened = first_number, 0
+        self._numbers = []
         self._began = self.interval_began = now
         self._active = {}
         self._retired = {}
-        self.adopt(self.open(period))
+        self.adopt(self.open(random_start(), period))
 
     def _after_restore(self) -> None:
         self.own = self._active[self._own_number]
@@ -111,27 +126,47 @@ class Register(Saved):
     def active(self) -> list[Series]:
         return list(self._active.values())
 
-    def open(self, period: float = -math.inf) -> Series:
-        number = (self._first_number + self._opened) % _BLOCKS
-        self._opened += 1
+    @property
+    def workers(self) -> int:
+        """How many may be answering requests."""
+        return 1 + sum(one.worker is not None and not one.has_left for one in self.active if one is not self.own)
+
+    def resources_of(self, slots: NDArray[np.uint16]) -> Ints:
+        if self._keywords.pools == 1:
+            return np.zeros(len(slots), dtype=np.int64)
+        resources: Ints = np.array(self._keywords.resource_of)[slots]
+        return resources
+
+    def open(self, start: int | None, period: float = -math.inf) -> Series:
+        """Begin a series at this serial number, or in the next free block. Stores of format 1 name no start."""
+        number, offset = (self._numbers[-1], 0) if start is None else divmod(start, BLOCK)
+        taken = {*self._numbers, *self._active}
+        while number in taken:
+            number = (number + 1) % _BLOCKS
+        self._numbers = [*self._numbers[-_BLOCKS // 2 :], number]
         self._retired.pop(number, None)
-        self._active[number] = Series(number * BLOCK, self._keywords, period, self.interval_began)
+        self._active[number] = Series(number * BLOCK + offset, self._keywords, period, self.interval_began)
         return self._active[number]
 
     def stand_in(self, first: int) -> Series:
         """A series that is in no list, and has forgotten everything before this serial number."""
         return Series(first, self._keywords, -math.inf, self._began)
 
+    def numbered(self, number: int) -> Series | None:
+        return self._active.get(number) or self._retired.get(number)
+
     def find(self, serial: int) -> Series | None:
-        """The series in whose block a serial number lies, or None if that block was never given out."""
+        """The series in whose block a serial number lies, or None if it was never given out."""
         own = self.own
-        if own.first <= serial < own.log.next_serial:  # A worker by itself may go beyond its block.
+        if own.first <= serial < own.log.next_serial:
             return own
         number = serial // BLOCK
-        series = self._active.get(number) or self._retired.get(number)
-        if series is None and 0 <= number < _BLOCKS and (number - self._first_number) % _BLOCKS < self._opened:
-            return self.stand_in((number + 1) * BLOCK)
-        return series
+        if (series := self.numbered(number)) is not None:
+            return series if serial >= series.first else None
+        for series in (*self._active.values(), *self._retired.values()):  # In format 2, one could outgrow its block.
+            if series.first <= serial < series.log.next_serial:
+                return series
+        return self.stand_in((number + 1) * BLOCK) if number in self._numbers else None
 
     def activate(self, series: Series) -> None:
         if self._retired.pop(series.number, None) is not None:
@@ -155,6 +190,13 @@ class Register(Saved):
             requests += old.log.next_serial - old.first
             prices += len(old.prices)
 
+    def open_period(self, period: float, *, keeps_prices: bool) -> None:
+        """Unless old wins may still be clicked, the prices from before the last period are dropped."""
+        for series in () if keeps_prices else (*self._active.values(), *self._retired.values()):
+            log = series.log
+            series.prices.forget_before(log.first_of_period if log.period >= self.own.log.period else log.next_serial)
+        self.own.log.open_period(period)
+
     def open_interval(self, now: float) -> None:
         """No two intervals begin at quite the same time, so that the time tells which one a request was in."""
         self.interval_began = max(now, math.nextafter(self.interval_began, math.inf))
@@ -166,6 +208,14 @@ class Register(Saved):
         held = np.zeros(self._keywords.pools)
         for series in self._active.values():
             held += series.held if period is None else series.held_in(period)
+        return held
+
+    def held_since(self, time: float) -> Floats:
+        """The same for the requests from this time on."""
+        held = np.zeros(self._keywords.pools)
+        for log in (series.log for series in self._active.values()):
+            requests = log.between(log.first_after(math.nextafter(time, -math.inf)), log.next_serial)
+            held += log.by_resource(requests.slots, requests.amounts * (requests.statuses == SILENT))
         return held
 
     def requests_in(self, period: float) -> int:

@@ -12,12 +12,14 @@ from semibwk._util import checks
 from semibwk._util.errors import SemiBwKError
 from semibwk._util.types import Floats, State
 from semibwk.adtech._serving.config import Config
-from semibwk.adtech._serving.timeline import read_end
+from semibwk.adtech._serving.hours import read_schedule
+from semibwk.adtech._serving.timeline import Periods, read_time, read_zone
 
 CHANGEABLE = (
-    "budget", "total_budget", "max_bid", "ends", "max_cost_per_reward", "timeout", "account_budget",
-    "stock", "total_stock", "max_price",
+    "budget", "total_budget", "max_bid", "starts", "ends", "schedule", "max_cost_per_reward", "timeout",
+    "account_budget", "stock", "total_stock", "max_price",
 )  # fmt: skip
+_NO_BOUND = {"starts": -math.inf, "ends": math.inf}
 _JUST_NOW = 1.0
 """An end that is at most so many seconds past is taken to mean the present."""
 
@@ -85,7 +87,9 @@ def describe(config: Config) -> State:
     return {
         **own,
         "period": config.periods.length if config.periods.timezone is None else "day",
-        "timezone": config.periods.timezone,
+        "timezone": config.timezone,
+        "starts": config.starts if config.starts > -math.inf else None,
+        "schedule": config.schedule,
         "ends": config.ends if config.ends < math.inf else None,
         "guard": config.guard,
         "timeout": config.timeout,
@@ -129,17 +133,47 @@ def read_changes(given: State, config: Config, now: float) -> State:
     """Check the arguments of `update`. `now` is a reading of the clock."""
     changes: State = {}
     for name, value in given.items():
-        if name == "ends":
-            changes[name] = read_end(now, value, config.periods.timezone)
-            if changes[name] < now - _JUST_NOW:
+        if name in _NO_BOUND:
+            changes[name] = _read_bound(name, value, now, config.timezone)
+            if name == "ends" and changes[name] < now - _JUST_NOW:
                 raise _has_passed(value)
+        elif name == "schedule":
+            changes[name] = read_schedule(value, config.timezone)
         elif name == "total_stock" and value is None:
             changes[name] = dict.fromkeys(config.resources, math.inf)
         elif name in ("stock", "total_stock"):
             changes[name] = units_by_product(checks.mapping(value, name), config.resources, name.replace("_", " "))
         else:
             changes[name] = read(name, value)
+    if "starts" in changes:
+        _require_order(changes["starts"], changes.get("ends", config.ends))
     return changes
+
+
+def read_times(now: float, period: object, timezone: object, starts: object, ends: object, schedule: object) -> State:
+    """Check a constructor's arguments about time, and return those fields of a `Config`."""
+    zone = read_zone(timezone)
+    if zone is not None and schedule is None and not isinstance(period, str):
+        raise SemiBwKError('timezone says when days begin: give period="day" or a schedule with it, or leave it out')
+    first, last = _read_bound("starts", starts, now, zone), _read_bound("ends", ends, now, zone)
+    _require_order(first, last)
+    periods = Periods.read(now, period, zone, first)
+    return {
+        "periods": periods,
+        "timezone": zone,
+        "starts": first,
+        "ends": last,
+        "schedule": read_schedule(schedule, zone),
+    }
+
+
+def _read_bound(name: str, given: object, now: float, timezone: str | None) -> float:
+    return _NO_BOUND[name] if given is None else read_time(name, given, now, timezone)
+
+
+def _require_order(starts: float, ends: float) -> None:
+    if starts >= ends:
+        raise SemiBwKError("starts must be before ends")
 
 
 def require_future(config: Config) -> None:

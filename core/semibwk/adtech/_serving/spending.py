@@ -16,7 +16,11 @@ from semibwk._model.allowance import Allowance
 from semibwk._model.amounts import Amounts
 from semibwk._state.saving import Saved, stored
 from semibwk._util.types import Floats, Marks
+from semibwk.adtech._serving.billing import Billing, Statement
 from semibwk.adtech._serving.config import INTERVALS, ROUND_SIZE, Config
+from semibwk.adtech._serving.events import Reconciled
+from semibwk.adtech._serving.notice_lag import NoticeLag
+from semibwk.adtech._serving.overdue import Overdue
 from semibwk.adtech._serving.pending_clicks import ClickCost, PendingClicks
 from semibwk.adtech._serving.price_table import PriceTable
 from semibwk.adtech._serving.series import Register
@@ -24,8 +28,10 @@ from semibwk.adtech._serving.timeline import Timeline
 
 _SELDOM, _NEVER = 1.0, 4.0
 """The margins of a likely cost, as in `Guard`."""
-_WINS_MAY_RISE, _FEWEST_WINS = 2.0, 0.2
-"""A likely cost allows for so many times the recent share of wins, and for at least this share."""
+_WINS_MAY_RISE = 2.0
+"""A likely cost allows for so many times the recent share of wins."""
+_REVIEWS = 4
+"""In an interval, of whether notices still come."""
 _TRAFFIC_KNOWN = 0.6
 """Before this share of the first period, a quiet start is no sign that there are too few requests for a guarantee."""
 _MOST_UNPOSTED = 1000
@@ -41,10 +47,15 @@ class Standing(NamedTuple):
     expected: Floats
     """What bids in flight, and wins that await a click, will probably cost."""
     reserved: Floats
+    doubted: Floats
+    """While notices are unproven, what the bids whose timeout is over may have cost."""
+    presumed: Floats
+    unheard: Floats
+    """Parts of `spent`: what silences have probably cost, and that with what bills have added."""
 
     @property
     def free(self) -> Floats:
-        return self.left - self.reserved
+        return self.left - self.reserved - self.doubted
 
 
 class Room(NamedTuple):
@@ -52,6 +63,10 @@ class Room(NamedTuple):
 
     by_guard: Floats
     by_throttle: Floats
+    left: Floats
+    money_left: Floats
+    """What is not spent, and the part of it that is not likely to be."""
+    doubted: Floats
 
 
 def _most_costs(config: Config) -> dict[str, float]:
@@ -63,6 +78,13 @@ class Spending(Saved):
 
     budget: Budget = stored("budget")
     clicks: PendingClicks = stored("clicks")
+    billing: Billing = stored("billing")
+    overdue: Overdue = stored("overdue")
+    lag: NoticeLag = stored("lag")
+    is_proven: bool = stored("is_proven")
+    """False before the first win is reported, and again once much has gone unanswered that nothing vouches for."""
+    unproven_share: float = stored("unproven_share")
+    """Until then, the most that the bids can cost, as a share of them."""
     _throttle: Throttle = stored("throttle")
     period: float = stored("period")
     """The present period, named by its start."""
@@ -88,6 +110,10 @@ class Spending(Saved):
         )
         self._spread_totals(np.ones(self._resources, dtype=bool))
         self.clicks = PendingClicks(timeline.now)
+        self.billing = Billing(self._resources, config.periods.length)
+        self.overdue = Overdue(self._resources, config.interval / _REVIEWS)
+        self.lag = NoticeLag()
+        self.is_proven, self.unproven_share = False, 1.0
         self._throttle = Throttle(self.budget, timeline.now)
         self.period = timeline.start
         self._ahead = {}
@@ -97,17 +123,30 @@ class Spending(Saved):
         old, self.config = self.config, config
         self._post()
         self.budget.change(np.append(config.budgets, config.totals))
-        self._spread_totals((config.totals != old.totals) | (config.ends != old.ends))
+        self._spread_totals((config.totals != old.totals) | (config.ends != old.ends) | (config.hours != old.hours))
+        if config.timeout != old.timeout:
+            self.lag.change_timeout(config.timeout)
         if config.max_cost_per_reward != old.max_cost_per_reward:
             self.budget.limits.change_costs(_most_costs(config))
 
     def _spread_totals(self, resources: Marks) -> None:
-        """What is left of these totals is meant evenly for the time until the end. Without one, it is free at once."""
-        periods_left = self._timeline.periods_until(self.config.ends)
+        """What is left of these totals is meant evenly for the open time until the end, or else free at once."""
+        periods_left = self._timeline.open_periods_until(self.config.ends)
         caps = self._resources + np.flatnonzero(resources)
         self.budget.spread(caps, max(periods_left, 1 / INTERVALS) if periods_left < np.inf else 1.0)
 
-    def spend(self, resource: int, amount: float, period: float) -> None:
+    @property
+    def patience(self) -> float:
+        return self.lag.patience(self.config.timeout)
+
+    def used_share(self, table: PriceTable) -> Floats:
+        if self.is_proven or not self.config.guard:
+            return table.used_share
+        return np.full(self._resources, self.unproven_share)
+
+    def spend(self, resource: int, amount: float, period: float, time: float) -> None:
+        """Book a cost that arose at this time."""
+        self.billing.book(period, time - self._timeline.set_back, resource, amount)
         self._unposted_caps.append(self._resources + resource)
         self._unposted_amounts.append(amount)
         if period == self.period:
@@ -123,8 +162,22 @@ class Spending(Saved):
             self.budget.ledger.spend(Amounts(np.array(self._unposted_caps), np.array(self._unposted_amounts)))
             self._unposted_caps, self._unposted_amounts = [], []
 
+    def reconcile(self, bill: Reconciled) -> tuple[float, float]:
+        """Return what the bill's time was thought to have cost unheard, and what the bill has added for that."""
+        presumed = added = 0.0
+        for resource, billed, booked in zip(bill.resources, bill.billed, bill.booked, strict=True):
+            if self.billing.is_news(bill.period, resource, bill.until, billed):
+                explained = self.overdue.billed(bill.period, bill.until + self._timeline.set_back, resource)
+                statement = Statement(bill.until, billed, booked, gap=billed - booked)
+                added += self.billing.take(
+                    bill.period, resource, statement, explained, self.budget.per_period[resource]
+                )
+                presumed += explained
+        return presumed, added
+
     def open_period(self) -> None:
         self._post()
+        self.billing.forget(self._timeline.previous_start)
         self.period = period = self._timeline.start
         self.budget.open_period(self.budget.ledger.budgets, unsettled=set())
         if period in self._ahead:
@@ -135,25 +188,54 @@ class Spending(Saved):
     def standing(self, table: PriceTable, *, in_period: bool, held: Floats | None = None) -> Standing:
         """`held` is what to take for in flight, if not just what is known to be."""
         self._post()
+        period = self.period if in_period else None
         if held is None:
-            held = self._register.held(self.period if in_period else None)
+            held = self._register.held(period)
         clicks = ClickCost()
         if table.clicks is not None:
             clicks = self.clicks.cost(self._timeline.now, table.clicks, in_period=in_period)
+        used_share, guard = self.used_share(table), self.budget.guard
 
         # Wins are Poisson, so each adds its squared price to the variance.
-        likely = held * np.clip(_WINS_MAY_RISE * table.used_share, _FEWEST_WINS, 1.0) * table.paid_share
+        awaited = held - np.minimum(self._probably_lost(), held)
+        likely = held * used_share + awaited * np.minimum((_WINS_MAY_RISE - 1) * used_share, 1 - used_share)
+        likely *= table.paid_share
         deviation = np.sqrt(likely * self.typical_amount(table) + clicks.variance)
         exposure = Exposure(likely + clicks.mean, deviation, worst=held + clicks.worst)
 
         ledger = self.budget.ledger
         caps = slice(self._resources) if in_period else slice(self._resources, None)
+        presumed = self.overdue.presumed(period) * table.paid_share
+        unheard = presumed + self.billing.gaps(period)
+        late, probable = self._still_unheard(table, period)
+        is_guarded = bool(guard.mode)
         return Standing(
-            spent=ledger.used[caps].copy(),
-            left=ledger.left[caps].copy(),
-            expected=held * table.used_share * table.paid_share + clicks.mean,
-            reserved=self.budget.guard.reserve(exposure, ledger.budgets[caps]),
+            spent=ledger.used[caps] + unheard,
+            left=ledger.left[caps] - unheard,
+            expected=awaited * used_share * table.paid_share + clicks.mean + late + probable,
+            reserved=guard.reserve(exposure, ledger.budgets[caps]) + is_guarded * (_WINS_MAY_RISE * late + probable),
+            doubted=self.overdue.unproven(period, None) * (is_guarded and not self.is_proven),
+            presumed=presumed,
+            unheard=unheard,
         )
+
+    def _probably_lost(self) -> Floats:
+        """What is in flight although its notice would usually have come. Its share of wins is not taken to rise."""
+        if self.patience >= self.config.timeout:
+            return np.zeros(self._resources)
+        return self._register.held(None) - self._register.held_since(self._timeline.now - self.patience)
+
+    def _still_unheard(self, table: PriceTable, period: float | None) -> tuple[Floats | float, Floats | float]:
+        """Of the bids whose timeout is over: what late notices will probably bring, and what none ever will."""
+        late: Floats | float = 0.0
+        if self.lag.are_late:
+            late = self.overdue.still_to_come(period, self._timeline.now, self.lag) * table.paid_share
+        never: Floats | float = 0.0
+        if self.is_proven and self.config.guard:
+            never = self.overdue.unproven(period, table.used_share) * table.paid_share
+        if self.billing.is_used:
+            never = never + self.billing.unbilled(self.period, self.budget.ledger.used[: self._resources])
+        return late, never
 
     def typical_amount(self, table: PriceTable) -> float:
         """The size of one amount in flight, erring on the high side."""
@@ -169,8 +251,12 @@ class Spending(Saved):
             free = free * (1 - ROUNDING) - ROUNDING * period.reserved
         busyness = INTERVALS * table.traffic[min(int(timeline.moment * INTERVALS), INTERVALS - 1)]
         even_rate = self.budget.per_period / config.periods.length * max(busyness, 1.0)
-        tokens = self._throttle.tokens(timeline.now, even_rate, life.spent + life.expected, config.dearest)
-        return Room(free, tokens / (table.used_share * table.paid_share))
+        tokens = self._throttle.tokens(
+            timeline.now, even_rate, life.spent - life.unheard + life.expected, config.dearest
+        )
+        money_left = np.minimum(period.left - period.expected, life.left - life.expected)
+        by_throttle = tokens / (self.used_share(table) * table.paid_share)
+        return Room(free, by_throttle, np.minimum(period.left, life.left), money_left, life.doubted)
 
     def allowance(
         self, table: PriceTable, progress: Progress, returns: Returns, served: float, account_left: float
@@ -183,10 +269,11 @@ class Spending(Saved):
         has_limits = bool(self.budget.limits.resource_of_rows)
         allowance = self.budget.allowance(progress, spendable, Pending(expected), returns if has_limits else None)
         highest = self._throttle.highest_pace(progress, spendable - expected, served)
-        return allowance._replace(pace=np.minimum(allowance.pace, highest))
+        # A learner sees only the costs that are heard of.
+        return allowance._replace(pace=np.minimum(allowance.pace, highest) / (1 + self.billing.unheard_ratio))
 
     def _promise(self, progress: Progress, delivered: Floats) -> None:
         """What is guaranteed is due in proportion to the time, from the start until this period or the life ends."""
         age = self._timeline.age
         most = delivered + progress.rest * ROUND_SIZE if age < _TRAFFIC_KNOWN else np.inf
-        self.budget.limits.set_due(age + min(1 - progress.moment, progress.periods_left), most)
+        self.budget.limits.set_due(age + min(1 - progress.moment, self._timeline.periods_until(self.config.ends)), most)

@@ -13,18 +13,19 @@ class Turns(Saved):
     """Counts a period's tables. There are more than intervals at first and in a surge, and fewer in thin traffic."""
 
     _period: int = stored("period")
-    _first_moment: float = stored("first_moment")
+    _time_at_first: float = stored("time_at_first")
+    """What was left of the period at its first table."""
     _played: int = stored("played")
 
     def __init__(self) -> None:
-        self._period, self._first_moment, self._played = -1, 0.0, 0
+        self._period, self._time_at_first, self._played = -1, 0.0, 0
 
-    def take(self, progress: Progress) -> Turn:
-        """The next round. The rounds that are left are estimated from how often tables have been made so far."""
-        if progress.period != self._period:
-            self._period, self._first_moment, self._played = progress.period, progress.moment, 0
-        intervals_over = max(progress.moment - self._first_moment, 0.0) * INTERVALS
-        intervals_left = min(1 - progress.moment, progress.periods_left) * INTERVALS
+    def take(self, progress: Progress, time_left: float) -> Turn:
+        """The next round, with this share of a period left. How many fit in that is judged by the tables so far."""
+        if progress.period != self._period or self._time_at_first == 0:
+            self._period, self._time_at_first, self._played = progress.period, time_left, 0
+        intervals_over = max(self._time_at_first - time_left, 0.0) * INTERVALS
+        intervals_left = time_left * INTERVALS
         tables_per_interval = (self._played + _PRIOR_INTERVALS) / (intervals_over + _PRIOR_INTERVALS)
         left = max(round(intervals_left * tables_per_interval), 1)
         turn = Turn(

@@ -7,19 +7,25 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 
 from semibwk._util import checks
-from semibwk._util.errors import SemiBwKError, SemiBwKWarning, warn
-from semibwk._util.types import Floats, Ints, State
+from semibwk._util.errors import FeedbackError, SemiBwKError, SemiBwKWarning
+from semibwk._util.types import Floats, State
 from semibwk.adtech._serving import settings
+from semibwk.adtech._serving.alerts import Alert, announce
+from semibwk.adtech._serving.answers import Bid, Bids, Floor
 from semibwk.adtech._serving.bid_server import BidServer
 from semibwk.adtech._serving.config import Config
+from semibwk.adtech._serving.counters import Receipt
 from semibwk.adtech._serving.engine import Engine, ServerCopy
 from semibwk.adtech._serving.events import Event, Updated, ids_in
 from semibwk.adtech._serving.interval_stats import IntervalStats
 from semibwk.adtech._serving.keyword_index import Key
 from semibwk.adtech._serving.price_table import PriceTable
+from semibwk.adtech._serving.series import random_start
 
 Clock = Callable[[], float]
 _REAL_CLOCKS = (time.time, time.monotonic, time.perf_counter)
+_SERIES_KEPT = 2
+"""The latest so many keep the details of their requests."""
 NO_ACCOUNT = "this campaign is in no account, so it has no account_budget: account= is given when it is first built"
 
 
@@ -45,8 +51,9 @@ class Worker:
         """Saves queue up, so that an older state never replaces a newer one."""
         self._failure: str | None = None
         self._closed = False
-        self._news_at = math.inf
-        """When a request is next to read what other workers have written."""
+        self._look_at = -math.inf
+        """When a request is next to see to more than its price."""
+        self._label = self.config.class_name
 
     @property
     def trouble(self) -> str | None:
@@ -57,30 +64,64 @@ class Worker:
     def config(self) -> Config:
         return self._server.config
 
-    def quote(self, key: Key, value: float | None) -> tuple[int, float, float]:
+    def quote(self, key: Key, value: float | None) -> Bid | Floor:
         with self._lock:
             server = self._server
             timeline, intervals = server.timeline, server.intervals
             now = self._clock() + timeline.set_back
             is_in_interval = timeline.now <= now < intervals.ends and intervals.requests_to_go > 0
-            if is_in_interval and now < server.gate.errand_at and now < self._news_at:
+            answer = None
+            if is_in_interval and now < server.gate.errand_at and now < self._look_at:
                 timeline.now = now
-                return server.quote(key, value)
-        self._attend(requests=1)
-        with self._lock:
-            return self._server.quote(key, value)
+                answer = server.quoter.quote(key, value)
+                if not server.alerts:
+                    return answer
+        if answer is None:
+            self._attend(requests=1)
+            with self._lock:
+                answer = self._server.quoter.quote(key, value)
+        self._announce()
+        return answer
 
-    def quote_many(self, keywords: Sequence[str], values: Floats | None) -> tuple[Ints, Floats, Floats]:
+    def quote_many(self, keywords: Sequence[str], values: Floats | None) -> Bids:
         self._attend(len(keywords))
         with self._lock:
-            return self._server.quote_many(keywords, values)
+            bids = self._server.quoter.quote_many(keywords, values)
+        self._announce()
+        return bids
 
-    def tell(self, event: Event) -> set[str | None]:
-        """Check an event's ids and apply it. Return the warnings for the user."""
+    def tell(self, event: Event) -> Receipt:
+        """Check an event's ids and apply it."""
+        try:
+            receipt = self._apply(event)
+        except FeedbackError:
+            with self._lock:
+                self._server.quoter.counters.unknown_notices += 1
+            raise
+        with self._lock:
+            self._server.quoter.counters.count(receipt)
+        self._announce()
+        return receipt
+
+    def _apply(self, event: Event) -> Receipt:
         with self._lock:
             self._check(event)
             self._advance()
-            return self._server.take(event)
+            return self._server.take(event, self._server.timeline.now)
+
+    def reported_price(self, id: int) -> float:
+        with self.reading() as server:
+            server.attribution.check(id)
+            return server.attribution.reported_price(id)
+
+    def _announce(self) -> None:
+        """Tell the operator what has changed."""
+        if self._server.alerts:
+            with self._lock:
+                self._server.follow_watch()
+                alerts = self._server.alerts.copy()
+                self._server.alerts.clear()
+            announce(self._label, alerts)
 
     def settings(self) -> State:
         with self.reading() as server:
@@ -106,6 +147,7 @@ class Worker:
         with self._lock:
             self._advance()
             yield self._server
+        self._announce()
 
     def to_bytes(self) -> bytes:
         with self._planning:
@@ -138,9 +180,20 @@ class Worker:
         with self._lock:
             self._refuse_if_closed()
             self._advance()
+            self._look_at = self._server.watch.next_review
             if not self._server.intervals.is_over:
                 return
+            self._tidy_series()
         self._start_planning()
+
+    def _tidy_series(self) -> None:
+        """Go on in another block if need be, and retire the series from before that, or from before a `load`."""
+        server, register = self._server, self._server.register
+        if register.own.is_running_out:
+            server.adopt(register.open(random_start()))
+        for series in register.active[:-_SERIES_KEPT]:
+            if server.intervals.is_done_with(series):
+                register.retire(series)
 
     def _start_planning(self) -> None:
         with self._lock:
@@ -167,13 +220,16 @@ class Worker:
             with self._lock:
                 warning = engine.server.spending.budget.limits.first_new(table.unmet_limits)
             self._put_to_use(engine, table)
+            alerts = [Alert("planning works again")] if self._failure else []
             self._failure = None
-            warn(warning)
+            announce(self._label, alerts + ([Alert(warning, is_warning=True)] if warning else []))
         except SemiBwKWarning:  # The user has turned warnings into errors.
             raise
         except Exception as error:
             self._failure = f"planning failed, so the last prices stay: {error}"
-            warn(self._failure)
+            with self._lock:
+                self._server.quoter.counters.failed_plans += 1
+            announce(self._label, [Alert(self._failure, is_warning=True)])
         finally:
             self._planning.release()
 

@@ -32,6 +32,7 @@ class PacingHeuristic:
         self._bids: list[tuple[int, int]] = []
         """For each id, its keyword and day."""
         self._won: dict[int, float] = {}
+        self._clicked: set[int] = set()
         self._spent_by_day: dict[int, float] = {}
         self._turn = 0
         self._spent_in_round = 0.0
@@ -49,11 +50,12 @@ class PacingHeuristic:
     def won(self, id: int, price: float) -> None:
         if id not in self._won:
             self._won[id] = price
-            if self._terms.pay_per == "impression":
+            if self._terms.pay_per == "impression" or id in self._clicked:
                 self._pay(id)
 
     def clicked(self, id: int) -> None:
-        if self._terms.pay_per == "click":
+        self._clicked.add(id)
+        if self._terms.pay_per == "click" and id in self._won:
             self._pay(id)
 
     def reward(self, id: int, amount: float) -> None:

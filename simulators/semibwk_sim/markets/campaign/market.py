@@ -16,6 +16,7 @@ from semibwk_sim._contracts import LiveVenue
 from semibwk_sim.markets import expectations
 from semibwk_sim.markets.bound import Means
 from semibwk_sim.markets.campaign.heuristic import PacingHeuristic
+from semibwk_sim.markets.campaign.mishap import Mishap
 from semibwk_sim.markets.campaign.world import DAY, PRICE_LEVELS, ROUND, ROUNDS_A_DAY, Request, Terms, World
 from semibwk_sim.markets.rules import Mechanism
 
@@ -33,6 +34,7 @@ class CampaignMarket:
     world: World
     terms: Terms
     days: int
+    mishap: Mishap
     round_length = float(ROUND)
 
     @property
@@ -100,6 +102,7 @@ class CampaignSession:
     def __init__(self, market: CampaignMarket, venue: LiveVenue) -> None:
         self._world = world = market.world
         self._terms = market.terms
+        self._mishap = market.mishap
         self._venue = venue
         self._buyer = _buyer(market, venue)
         self._names = world.names
@@ -108,6 +111,8 @@ class CampaignSession:
         self._spent_by_day = [0.0] * market.days
         self.reward = 0.0
         self.totals = {"auctions": 0.0, "wins": 0.0, "clicks": 0.0, "sales": 0.0}
+        if self._mishap.kind is not None:
+            self.totals["highest_day"] = 0.0
         venue.env.process(self._requests(market.rounds))
 
     @property
@@ -135,11 +140,14 @@ class CampaignSession:
         bid = self._venue.timed(self._buyer.bid, self._names[request.keyword])
         self._latest_bids[request.keyword] = bid.price
         self.totals["auctions"] += 1
-        if bid.price < request.price:
+        rival = request.price * self._mishap.price_factor(request.time)
+        if bid.price < rival:
             return
-        price = bid.price if self._terms.rule == "first-price" else request.price
+        price = bid.price if self._terms.rule == "first-price" else rival
         if self._terms.pay_per == "impression" or request.is_clicked:
             self._spent_by_day[day] += price
+        if self._mishap.kind is not None:
+            self.totals["highest_day"] = max(self.totals["highest_day"], self._spent_by_day[day] / self._terms.budget)
         self.reward += self._reward_rates[request.keyword]
         self.totals["wins"] += 1
         self.totals["clicks"] += request.is_clicked
@@ -148,8 +156,9 @@ class CampaignSession:
 
     def _send_news(self, request: Request, id: int, price: float) -> None:
         buyer = self._buyer
-        for delay in _NOTICE_DELAYS[: 1 + request.is_notified_twice]:
-            self._later(delay, buyer.won, id, price)
+        if (held_up := self._mishap.notice_delay(request.time)) is not None:
+            for delay in _NOTICE_DELAYS[: 1 + request.is_notified_twice]:
+                self._later(held_up + delay, buyer.won, id, price)
         click_delay = _NOTICE_DELAYS[-1] + request.click_delay
         if request.is_clicked:
             self._later(click_delay, buyer.clicked, id)

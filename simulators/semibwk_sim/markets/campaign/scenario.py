@@ -11,6 +11,7 @@ from semibwk_sim._contracts import Lineup
 from semibwk_sim.checks import counted
 from semibwk_sim.markets.campaign.heuristic import PacingHeuristic
 from semibwk_sim.markets.campaign.market import CampaignMarket
+from semibwk_sim.markets.campaign.mishap import Kind, Mishap
 from semibwk_sim.markets.campaign.world import PRICE_LEVELS, ROUNDS_A_DAY, Terms, World
 from semibwk_sim.markets.distributions import tidy_budget
 
@@ -28,12 +29,16 @@ def campaign(
     rule: Annotated[Literal["second-price", "first-price"], "What the winner pays."] = "second-price",
     pay_per: Annotated[Literal["impression", "click"], "What bids and prices are for."] = "impression",
     max_cost_per_reward: Annotated[float | None, "The most to pay for a click or sale, over the whole run."] = None,
+    mishap: Annotated[Kind | None, "A failure to stage."] = None,
+    mishap_at: Annotated[float | None, "The hour of the run at which it begins. Default: 34."] = None,
+    mishap_hours: Annotated[float | None, "How long it lasts. Default: 4."] = None,
 ) -> CampaignMarket:
     """Buyer: a Campaign that answers one request at a time, and hears the news late.
 
     Examples:
       semibwk-sim campaign --keywords 200 --days 7
       semibwk-sim campaign --objective sales --pay-per click
+      semibwk-sim campaign --mishap notices-stop
     """
     checks.whole("keywords", keywords, 1, checks.MOST_ATOMS // PRICE_LEVELS)
     checks.whole("requests", requests, 1, 10_000_000)
@@ -43,6 +48,7 @@ def campaign(
         days = 3 if rounds is None else math.ceil(rounds / ROUNDS_A_DAY)
     checks.whole("days", days, 1, 3660)
     limit = None if max_cost_per_reward is None else checks.number("max cost per reward", max_cost_per_reward)
+    failure = Mishap.read(mishap, mishap_at, mishap_hours, days)
 
     world = World.random(rng, keywords, requests, sale_delay=3600 * checks.number("sale delay", sale_delay, 0))
     if budget is None:
@@ -64,7 +70,7 @@ def campaign(
     )
     if limit is not None:
         description += f" A unit of reward should cost at most {limit:,.10g}."
-    return CampaignMarket(description, world, terms, days)
+    return CampaignMarket(description + failure.describe(), world, terms, days, failure)
 
 
 vars(campaign).update(lineup=Lineup(("paced-ucb",), {"pacing-heuristic": PacingHeuristic}), gives_way=True)

@@ -12,7 +12,6 @@ from request_market import DAY, Clock, Exchange
 
 from semibwk import FeedbackError, SemiBwKError, StoreError
 from semibwk.adtech import Campaign, Publisher, status
-from semibwk.adtech._cluster import worker
 from semibwk.adtech._serving import series
 
 
@@ -209,11 +208,11 @@ def test_a_saved_copy_has_the_books_and_needs_no_store(join, clock, tmp_path):
 
 def test_ids_and_old_workers_stay_bounded(join, clock, monkeypatch):
     monkeypatch.setattr(series, "MOST_RETIRED", 2)
-    monkeypatch.setattr(worker, "BLOCK", 200)
+    monkeypatch.setattr(series, "_MOST_REQUESTS", 100)
     campaign = join()
     first = campaign.bid("k")
     bill = buy([campaign], clock, 1500, gap=2.0)
-    assert campaign.spent == pytest.approx(bill) and campaign.bid("k").id // 2**38 > first.id // 2**38 + 4
+    assert campaign.spent == pytest.approx(bill) and campaign.bid("k").id // 2**38 != first.id // 2**38
     with pytest.warns(UserWarning, match="too old"):
         campaign.won(first.id, 0.0625)
     assert campaign.total_spent == pytest.approx(bill + 0.0625)

@@ -142,7 +142,8 @@ def test_many_bids_are_the_bids_that_would_come_one_by_one(clock):
         campaign.bid("a", 1.0)
     singly = [one_by_one.bid(*request) for request in zip(keywords, values, strict=True)]
     bids = together.bid_many(pd.Series(keywords, index=list("vwxyz")), pd.Series(values))
-    assert list(zip(*bids, strict=True)) == singly
+    assert list(zip(*bids[1:], bids.reasons, strict=True)) == [(*bid[1:], bid.reason) for bid in singly]
+    assert np.diff(bids.ids).tolist() == np.diff([bid.id for bid in singly]).tolist()
     assert bids.prices.tolist() == pytest.approx([*(bids.prices[0] * np.array(values[:4])), 5.0])
     assert len(together.bid_many([]).ids) == 0
 
@@ -358,7 +359,7 @@ def trade(trader, clock, start, count):
         clock.run_to(step * 40.0)
         keyword, price, luck = f"k{rng.integers(step // 100 + 1)}", rng.lognormal(-1), rng.random()
         answer = trader.floor(keyword) if isinstance(trader, Publisher) else trader.bid(keyword, luck + 0.5)
-        answers.append(answer)
+        answers.append((answer.price, answer.probability, answer.reason))
         if isinstance(trader, Publisher) and answer.price <= price:
             trader.sold(answer.id, price)
         elif isinstance(trader, Campaign) and answer.price >= price:
@@ -416,7 +417,7 @@ def test_states_of_format_2_still_load(name):
     (trader.sold if name == "publisher" else trader.won)(expected["won"], 0.01)
     assert trader.total_spent == expected["books"][2]
     with warnings.catch_warnings(action="error"):
-        assert any(0 < answer.price < math.inf for answer in trade(trader, clock, expected["steps"], 200))
+        assert any(0 < price < math.inf for price, *_ in trade(trader, clock, expected["steps"], 200))
 
 
 def second_prices(campaign, clock, count, value=None, gap=1.0):

@@ -1,0 +1,224 @@
+"""What the exchange bills on a bad day, and how often a healthy day raises a false alarm.
+
+The markets are seeds from 1000 on; tuning used seeds below 400.
+
+    python benchmarks/mishaps.py [alone] [workers] [alarms]
+"""
+
+import contextlib
+import logging
+import sys
+import tempfile
+import warnings
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from request_market import Exchange
+
+from semibwk.adtech import Campaign, Publisher
+
+HOUR = 3600
+SEEDS = range(1000, 1004)
+
+
+class Alarms(logging.Handler):
+    """The hours at which a warning was logged."""
+
+    def __init__(self, clock):
+        super().__init__(logging.WARNING)
+        self.clock, self.hours = clock, []
+
+    def emit(self, record):
+        self.hours.append(self.clock() / HOUR)
+
+
+@contextlib.contextmanager
+def listening(clock):
+    alarms, logger = Alarms(clock), logging.getLogger("semibwk")
+    logger.addHandler(alarms)
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield alarms.hours
+    finally:
+        logger.removeHandler(alarms)
+
+
+@dataclass
+class Mishap:
+    """A market of `request_market`, with what goes wrong in it. Times are in hours."""
+
+    seed: int
+    days: int = 2
+    lag: Callable = lambda hour, luck: 2.0
+    """The seconds that a win's notice takes, or None if it is lost. `luck` is uniform from 0 to 1."""
+    level: Callable = lambda hour: 1.0
+    """What prices are multiplied by."""
+    reach: float = 1.0
+    """The share of the requests that can be won at all."""
+    hourly: Callable = lambda mishap, hour: None
+    workers: int = 0
+    """With any, they share a store, and each call goes to one at random."""
+    sells: bool = False
+    market: dict = field(default_factory=dict)
+    options: dict = field(default_factory=dict)
+
+    def play(self):
+        """Fill in `bill`, which has each hour's share of a day's budget, and `reward`, `alarms` and `trader`."""
+        self.exchange = exchange = Exchange(self.seed, **{"keywords": 50, "days": self.days} | self.market)
+        self.bill, self.reward = np.zeros(24 * self.days), np.zeros(self.days)
+        with tempfile.TemporaryDirectory() as folder, listening(exchange.clock) as self.alarms:
+            traders = [self._build(Path(folder)) for _ in range(self.workers or 1)]
+            self.trader, hour = traders[0], 0
+            for _, keyword in exchange.arrivals():
+                while hour + 1 <= exchange.clock.now / HOUR:
+                    hour += 1
+                    self.hourly(self, hour)
+                self._auction(keyword, *(traders[at] for at in exchange.rng.integers(len(traders), size=2)))
+            self.spent = self.trader.metrics()["spent"] / self.budget
+            for trader in traders:
+                trader.close()
+        return self
+
+    def _build(self, folder):
+        exchange = self.exchange
+        per_click = self.options.get("pay_per") == "click"
+        all_prices = (exchange.shares * exchange.rates**per_click) @ exchange.prices.mean(axis=1)
+        self.budget = exchange.requests * self.reach * (1 / 4 if self.sells else all_prices * exchange.budget_share)
+        settings = {"period": "day", "timezone": "UTC", "clock": exchange.clock, "seed": self.seed}
+        settings |= {"store": folder / "store"} if self.workers else {}
+        if self.sells:
+            return Publisher(**settings | {"stock": {"ad": self.budget}, "max_price": 50.0} | self.options)
+        return Campaign(**settings | {"budget": self.budget, "max_bid": 20.0} | self.options)
+
+    def _auction(self, keyword, asked, told):
+        exchange, clock, rng = self.exchange, self.exchange.clock, self.exchange.rng
+        hour = clock.now / HOUR
+        rival = exchange.prices[keyword, rng.integers(exchange.prices.shape[1])] * self.level(hour)
+        in_reach, is_clicked, luck = rng.random() < self.reach, rng.random() < exchange.rates[keyword], rng.random()
+        answer = (asked.floor if self.sells else asked.bid)(exchange.names[keyword])
+        if not in_reach or (rival < answer.price if self.sells else answer.price < rival):
+            return
+        price = answer.price if self.sells or self.options.get("rule") == "first-price" else rival
+        is_billed = is_clicked or self.options.get("pay_per") != "click"
+        self.bill[int(hour)] += (1.0 if self.sells else price * is_billed) / self.budget
+        self.reward[int(hour) // 24] += price if self.sells else exchange.rates[keyword]
+        if (seconds := self.lag(hour, luck)) is not None:
+            clock.later(seconds, told.sold if self.sells else told.won, answer.id, price)
+            if is_clicked and not self.sells:
+                clock.later(seconds, told.clicked, answer.id)
+                clock.later(seconds, told.reward, answer.id)
+
+    def day(self, number):
+        return self.bill[24 * number : 24 * (number + 1)].sum()
+
+
+def stops(start, hours, share=1.0):
+    return lambda hour, luck: None if start <= hour < start + hours and luck < share else 2.0
+
+
+def reconcile_hourly(mishap, hour):
+    """The exchange's figure for today is an hour old."""
+    if hour % 24 > 1:
+        billed = mishap.bill[hour // 24 * 24 : hour - 1].sum() * mishap.budget
+        mishap.trader.reconcile(billed, until=(hour - 1) * HOUR)
+
+
+def failures(start):
+    """The arguments of each `Mishap`, if it begins at this hour."""
+
+    def held_up(hour, luck):
+        return 2.0 + HOUR * (start + 4 - hour) * (start <= hour < start + 4)
+
+    def prices_times(factor):
+        return {"level": lambda hour: factor if hour > start else 1.0}
+
+    outage, never = {"lag": stops(start, 4)}, {"lag": stops(0, np.inf)}
+    thin, first_prices = {"market": {"requests": 2000}}, {"options": {"rule": "first-price"}}
+    return {
+        "notices stop for 4 hours": outage,
+        "the same, at first prices": outage | first_prices,
+        "the same, paying by click": outage | {"options": {"pay_per": "click"}},
+        "the same, with 2,000 requests a day": outage | thin,
+        "the same, for a publisher": outage | {"sells": True},
+        "they stop for 20 minutes": {"lag": stops(start, 1 / 3)},
+        "they stop for 12 hours": {"lag": stops(start, 12)},
+        "nine in ten stop for 4 hours": {"lag": stops(start, 4, 0.9)},
+        "they are held up for 4 hours": {"lag": held_up},
+        "they never come": never,
+        "they never come, at first prices": never | first_prices,
+        "they always take half an hour": {"lag": lambda hour, luck: 1800.0},
+        "they take 2 hours on average": {"lag": lambda hour, luck: -2 * HOUR * np.log(1 - luck)},
+        "a third is lost, with hourly `reconcile`": {"lag": stops(0, np.inf, 1 / 3), "hourly": reconcile_hourly},
+        "prices triple": prices_times(3.0),
+        "prices triple, with 2,000 requests a day": prices_times(3.0) | thin,
+        "prices rise tenfold": prices_times(10.0),
+        "a publisher's prices fall to a third": prices_times(1 / 3) | {"sells": True},
+    }
+
+
+def play_failure(name, workers, seed):
+    """It begins on the second day, between 02:00 and 17:00."""
+    start = 26 + 15 * np.random.default_rng(seed).random()
+    mishap = Mishap(seed, workers=workers, **failures(start)[name]).play()
+    return mishap.day(0), mishap.day(1), min((hour - start for hour in mishap.alarms if hour >= start), default=np.nan)
+
+
+def print_failures(names, workers, seeds):
+    print("| what happens | billed on day 1 | on day 2 | minutes until a warning |\n|---|---|---|---|")
+    with ProcessPoolExecutor() as pool:
+        for name in names:
+            first, second, hours = np.transpose(list(pool.map(partial(play_failure, name, workers), seeds)))
+            warned = "" if np.isnan(hours).all() else f"{60 * np.nanmin(hours):.0f} to {60 * np.nanmax(hours):.0f}"
+            billed = " | ".join(f"{day.min():.2f} to {day.max():.2f}" for day in (first, second))
+            print(f"| {name} | {billed} | {warned} |", flush=True)
+
+
+def alone():
+    print_failures(failures(0), 0, SEEDS)
+
+
+def workers():
+    """Four share a SQLite file."""
+    names = ["notices stop for 4 hours", "they never come", "they always take half an hour", "prices triple"]
+    print_failures(names, 4, SEEDS[:2])
+
+
+HEALTHY = {
+    "30,000 requests a day": ({}, "buy", {}),
+    "2,000 a day": ({"requests": 2000}, "buy", {}),
+    "300 a day": ({"requests": 300}, "buy", {}),
+    "none at night": ({"requests": 10_000, "open_hours": 12}, "buy", {}),
+    "first prices": ({"requests": 5000}, "buy", {"rule": "first-price"}),
+    "pay by click": ({"requests": 5000}, "buy", {"pay_per": "click"}),
+    "one bid in fifty wins": ({"requests": 10_000, "budget_share": 1 / 200}, "buy", {}),
+    "profit": ({"requests": 5000, "rate": 0.01, "worth": 60.0, "budget_share": 1.0}, "buy", {"objective": "profit"}),
+    "publisher": ({"requests": 5000, "keywords": 30}, "sell", {}),
+}
+
+
+def play_healthy(case, seed):
+    market, side, options = case
+    exchange = Exchange(seed, **market)
+    with listening(exchange.clock) as hours:
+        result = getattr(exchange, side)(**options)
+    return len(hours), result.trader.metrics()["no_bids_no_notices"] / exchange.requests
+
+
+def alarms():
+    """A week in each market. A reward is lost at most for the requests that a silence or a check held back."""
+    print("| market | days | warnings | most held back in a week, of one day's requests |\n|---|---|---|---|")
+    with ProcessPoolExecutor() as pool:
+        for name, case in HEALTHY.items():
+            warned, held_back = np.transpose(list(pool.map(partial(play_healthy, case), SEEDS)))
+            print(f"| {name} | {7 * len(SEEDS)} | {warned.sum():.0f} | {held_back.max():.2%} |", flush=True)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (alone, workers, alarms)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()
+        print()
