@@ -50,10 +50,10 @@ class Campaign(Service):
         max_cost_per_reward: The most to pay for a unit of reward, over the whole life. With revenue as the reward,
             that is 1 / the target return on spend. It is no hard guarantee.
         reward_is_value: Says that a win earns the `value` that was given with its bid, so no `reward` call follows.
-        guard: What a bid reserves until its notice comes. True: all of it, so the budget is never overspent. "likely":
-            what it will very probably cost, so the budget is seldom overspent, and by at most 2%, as long as wins and
-            clicks do not suddenly become several times as frequent. False: nothing.
-            The default is True, and "likely" when paying by click.
+        guard: What a bid reserves until its notice comes. True: all of it, so the budget is never overspent while
+            notices come in time. "likely": what it will very probably cost, so the budget is seldom overspent, and by
+            at most 2%. False: nothing, and a silence of the notices only warns. The default is True, and "likely" when
+            paying by click. [Each promise](safety.md#what-each-guard-promises) has its conditions.
         store: The path of a SQLite file, or a `redis://` URL. All workers with the same store and name are one
             campaign, which survives a crash. Its notices can then raise `StoreError`: send those again.
         name: Tells the campaigns in one store apart.

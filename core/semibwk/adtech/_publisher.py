@@ -42,7 +42,8 @@ class Publisher(Service):
         starts: When selling begins.
         ends: When selling stops.
         schedule: The hours in which to sell.
-        guard: Under True, an open floor reserves one unit until its notice comes, so no stock is ever oversold.
+        guard: Under True, an open floor reserves one unit until its notice comes, so no stock is oversold while
+            notices come in time.
         store: A SQLite path or a `redis://` URL, which several workers share.
         name: Tells the publishers and campaigns in one store apart.
         traffic: Weights for equal parts of the period.

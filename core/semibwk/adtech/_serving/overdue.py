@@ -83,7 +83,12 @@ class Overdue(Saved):
         self._by_silence = None
 
     def end_silence(self, now: float) -> None:
-        self._until = now
+        """The present cohort is no part of it, since ordinary bids will join it."""
+        self._until = now // self.width * self.width
+        for (_, start), cohort in self._cohorts.items():
+            if start >= self._until:
+                cohort.silence = None
+        self._by_silence = None
 
     def dismiss_silence(self) -> None:
         """The latest one has turned out to be plain losses."""

@@ -157,11 +157,13 @@ class SilenceWatch(Saved):
         raised = self._are_raised(bids.slots, bids.offered(sells=config.sells))
         weight = 1.0 if self.probes is None else self.probes.weight
         is_silent, is_won = bids.statuses == SILENT, bids.statuses == WON
+        heard = np.where(is_won, 1.0 if config.sells else bids.prices, 0.0)
+        if_raised = np.where(is_silent, weight * bids.amounts, heard)
         columns = {
             overdue.LIKELY: bids.amounts * shares,
-            overdue.FEARED: bids.amounts * np.where(raised, weight, shares),
+            overdue.FEARED: np.where(raised, if_raised, bids.amounts * shares),
             overdue.UNANSWERED: bids.amounts * is_silent,
-            overdue.HEARD: np.where(is_won, 1.0 if config.sells else bids.prices, 0.0),
+            overdue.HEARD: heard,
         }
         starts = bids.times // cohorts.width
         for part in np.split(np.arange(len(starts)), 1 + np.flatnonzero(np.diff(starts))):

@@ -10,8 +10,8 @@ from semibwk_sim import checks
 Kind = Literal["notices-stop", "notices-never", "notices-held", "notices-late", "prices-triple"]
 _HOUR = 3600.0
 _LATE = 1800.0
-_FIRST_HOUR, _HOURS = 34.0, 4.0
-"""By default, from 10:00 to 14:00 on the second day."""
+_FIRST_HOUR, _HOURS = 10.0, 4.0
+"""By default, from 10:00 to 14:00 on the middle day."""
 _WORDS: dict[Kind, str] = {
     "notices-stop": "win notices are lost",
     "notices-never": "win notices are lost",
@@ -37,7 +37,7 @@ class Mishap:
             return cls()
         if kind == "notices-never":
             return cls(kind, starts=0.0)
-        first_hour = checks.number("mishap at", _FIRST_HOUR if first_hour is None else first_hour, 0)
+        first_hour = checks.number("mishap at", 24 * (days // 2) + _FIRST_HOUR if first_hour is None else first_hour, 0)
         hours = checks.number("mishap hours", _HOURS if hours is None else hours)
         if first_hour >= 24 * days:
             raise SemiBwKError(f"the run is over by hour {first_hour:g}: give an earlier --mishap-at, or more --days")

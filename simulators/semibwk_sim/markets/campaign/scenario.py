@@ -30,7 +30,9 @@ def campaign(
     pay_per: Annotated[Literal["impression", "click"], "What bids and prices are for."] = "impression",
     max_cost_per_reward: Annotated[float | None, "The most to pay for a click or sale, over the whole run."] = None,
     mishap: Annotated[Kind | None, "A failure to stage."] = None,
-    mishap_at: Annotated[float | None, "The hour of the run at which it begins. Default: 34."] = None,
+    mishap_at: Annotated[
+        float | None, "The hour of the run at which it begins. Default: 10:00 on the middle day."
+    ] = None,
     mishap_hours: Annotated[float | None, "How long it lasts. Default: 4."] = None,
 ) -> CampaignMarket:
     """Buyer: a Campaign that answers one request at a time, and hears the news late.
