@@ -133,6 +133,9 @@ def failures(start):
     def held_up(hour, luck):
         return 2.0 + HOUR * (start + 4 - hour) * (start <= hour < start + 4)
 
+    def comes_back(hour, luck):
+        return 2.0 if 3 <= hour - start < 3.25 else stops(start, 8)(hour, luck)
+
     def prices_times(factor):
         return {"level": lambda hour: factor if hour > start else 1.0}
 
@@ -147,6 +150,7 @@ def failures(start):
         "they stop for 20 minutes": {"lag": stops(start, 1 / 3)},
         "they stop for 12 hours": {"lag": stops(start, 12)},
         "nine in ten stop for 4 hours": {"lag": stops(start, 4, 0.9)},
+        "they stop for 8 hours, but for 15 minutes": {"lag": comes_back},
         "they are held up for 4 hours": {"lag": held_up},
         "they never come": never,
         "they never come, at first prices": never | first_prices,

@@ -96,7 +96,14 @@ def _hearing(desk: State, lag: State, is_proven: bool) -> State:
     }
     nothing = np.zeros(resources)
     return {
-        "billing": {"costs": costs, "statements": {}, "gaps_before": nothing, "unheard": nothing, "heard": nothing},
+        "billing": {
+            "costs": costs,
+            "statements": {},
+            "gaps_before": nothing,
+            "unheard": nothing,
+            "heard": nothing,
+            "forgotten": [-math.inf] * 2,
+        },
         "overdue": {
             "cohorts": {},
             "presumed_before": nothing,
@@ -117,7 +124,7 @@ def _watch(desk: State, resources: int) -> State:
         **dict.fromkeys(("since", "probes")),
         **dict.fromkeys(("next_review", "doubted_since", "last_win"), now),
         **dict.fromkeys(("unanswered_bids", "heard_in_all", "trial_wins"), 0),
-        "checked_until": -math.inf,
+        **dict.fromkeys(("checked_until", "verdict_due"), -math.inf),
         "usual_prices": desk["plan"]["prices"],
         "recent": {"earlier": no_bids, "latest": no_bids},
         "reviewed_up_to": [now, now],

@@ -313,7 +313,7 @@ class Campaign(Service):
         Args:
             billed: What the exchange has billed, from a period's start until then.
             until: A datetime, a timedelta from now, or a time on the clock, in this period or the last. The very end
-                of a period belongs to that period.
+                of a period belongs to that period, but a bill of 0.0 at the present one's start is for the present one.
 
         Raises:
             FeedbackError: The amount is negative or no number, or the time is out of range. Nothing has changed.

@@ -178,10 +178,11 @@ class Service:
         Raises:
             StateError: The file is missing, damaged or newer, or another class saved it.
         """
-        read_clock(clock)
+        now = read_clock(clock)
         learners = None if learner is None else LearnerSupply(learner)
         engine = Engine.load(path, cls._class_name, learners)
         engine.server.adopt(engine.server.register.open(random_start()))  # The saved one may have given out more ids.
+        engine.server.spending.billing.forgotten = [engine.server.timeline.reading, now]
         return cls._around(Worker(engine, clock))
 
     @classmethod

@@ -16,6 +16,8 @@ from semibwk.adtech._serving.timeline import read_time
 
 _CLOCKS_DIFFER = 1.0
 """By up to so many seconds."""
+_ROUNDED = 1e-5
+"""A datetime holds whole microseconds."""
 
 
 def weights_by_interval(traffic: Iterable[float] | None) -> Floats:
@@ -40,11 +42,14 @@ def bill(server: BidServer, billed: dict[int, float], until: object) -> Reconcil
         raise FeedbackError(str(error)) from None
     if time > timeline.reading + _CLOCKS_DIFFER:
         raise FeedbackError(f"until is {until}, which is still to come: give the time up to which the bill counts")
-    # At a period's very start, a bill of nothing is for the new period, and any other for the old one.
-    is_present = time > timeline.start or (time == timeline.start and not any(billed.values()))
-    period = timeline.start if is_present or timeline.previous_start == timeline.start else timeline.previous_start
-    if not period <= time <= server.config.periods.around(period)[1] + _CLOCKS_DIFFER * is_present:
-        raise FeedbackError(f"until is {until}, which is in neither this period nor the last one with books")
+    periods = server.config.periods
+    period = min(periods.around(time)[0], timeline.start)
+    # At the present period's very start, a bill of nothing is for that period. Any other is for the one that ends.
+    is_for_the_last = period < timeline.start or (any(billed.values()) and period > timeline.previous_start)
+    if is_for_the_last and time - period < _ROUNDED:
+        period, time = periods.around(period - _ROUNDED)[0], period
+    if period < min(timeline.previous_start, timeline.start):
+        raise FeedbackError(f"until is {until}, which is in neither this period nor the last")
     booked = [server.spending.billing.costs.total(period, time, resource) for resource in billed]
     return Reconciled(period, time, list(billed), list(billed.values()), booked)
 

@@ -24,8 +24,8 @@ from semibwk.adtech._serving.spending import Spending, Standing
 from semibwk.adtech._serving.timeline import Timeline
 from semibwk.adtech._serving.values import mean_without_outliers
 
-_LITTLE_MISSING = 0.25
-"""A bill that adds less than this share of what was presumed shows that the silence was only losses."""
+_NOTHING_MISSING = 0.02
+"""A bill that adds less than this share of what was presumed shows that those bids were only losses."""
 
 
 class BidServer(Saved):
@@ -197,8 +197,9 @@ class BidServer(Saved):
     def _reconcile(self, bill: events.Reconciled) -> None:
         self.gate.expire(self.table)
         presumed, added = self.spending.reconcile(bill)
-        if presumed > 0:
-            self.watch.note_bill(shows_wins=added > _LITTLE_MISSING * presumed)
+        covers_most = presumed > self.spending.overdue.in_doubt(self.spending.period).sum()
+        if covers_most and added <= _NOTHING_MISSING * presumed:
+            self.watch.note_clean_bill()
         self.follow_watch()
         self.gate.note_refill()
         self.intervals.end_now()

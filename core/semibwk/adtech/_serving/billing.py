@@ -13,7 +13,9 @@ _EXACT = 1000
 _BINS = 1440
 """The latest so many costs keep their own times. Earlier ones are summed in so many parts of a period."""
 _MEMORY, _PRIOR = 0.5, 0.01
-"""The unheard share rests on about this share of a budget's spending, and starts at 0 with the weight of that one."""
+"""The unheard share rests on this share of a budget or a period. It starts at 0, with the weight of that share."""
+_MUCH_FORGOTTEN = 0.1
+"""A bill teaches nothing if over this share of its time is forgotten."""
 
 
 class CostLog(Saved):
@@ -65,8 +67,13 @@ class Statement:
     billed: float
     booked: float
     """What notices have brought for the same time."""
-    gap: float
-    """What the bill adds to the books. A late notice takes its cost out of this, until nothing is left."""
+    lowered_by: float
+    """How far the bill was below that when it came."""
+
+    @property
+    def gap(self) -> float:
+        """What the bill adds to the books. Later notices change their sum only by taking it above the bill."""
+        return max(self.billed - self.booked, -self.lowered_by)
 
 
 class Billing(Saved):
@@ -79,21 +86,24 @@ class Billing(Saved):
     _unheard: Floats = stored("unheard")
     _heard: Floats = stored("heard")
     """Fading sums over the stretches between two bills."""
+    forgotten: list[float] = stored("forgotten")
+    """From the last save until it was loaded. What the books lack of that time says nothing of the notices."""
 
     def __init__(self, resources: int, period_length: float) -> None:
+        self._period_length = period_length
         self.costs = CostLog(period_length)
         self._statements = {}
         self._gaps_before, self._unheard, self._heard = np.zeros((3, resources))
+        self.forgotten = [-math.inf, -math.inf]
 
     def book(self, period: float, time: float, resource: int, amount: float) -> None:
         """Take a cost from a notice, or a correction to one."""
         self.costs.add(period, time, resource, amount)
         statement = self._statements.get((period, resource))
         if statement is not None and time < statement.until:
-            already_billed = min(max(amount, min(statement.gap, 0.0)), max(statement.gap, 0.0))
+            gap = statement.gap
             statement.booked += amount
-            statement.gap -= already_billed
-            self._unheard[resource] -= already_billed
+            self._unheard[resource] += statement.gap - gap
 
     def is_news(self, period: float, resource: int, until: float, billed: float) -> bool:
         known = self._statements.get((period, resource))
@@ -104,8 +114,11 @@ class Billing(Saved):
         known = self._statements.get((period, resource), Statement(period, 0.0, 0.0, 0.0))
         self._statements[period, resource] = statement
         grown, heard = statement.gap - known.gap, max(statement.booked - known.booked, 0.0)
+        stretch = statement.until - known.until
+        if min(statement.until, self.forgotten[1]) - max(known.until, self.forgotten[0]) > _MUCH_FORGOTTEN * stretch:
+            return grown
         scale = budget if 0 < budget < math.inf else max(statement.billed, 1e-100)
-        kept = math.exp(-heard / (_MEMORY * scale))
+        kept = math.exp(-max(heard / scale, stretch / self._period_length) / _MEMORY)
         self._unheard[resource] = kept * self._unheard[resource] + grown - min(max(grown, 0.0), explained)
         self._heard[resource] = max(kept * self._heard[resource] + heard, _PRIOR * scale)
         return grown

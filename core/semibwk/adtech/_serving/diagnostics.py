@@ -172,6 +172,8 @@ def _underspending(server: BidServer, config: Config, rows: dict[Key, Row]) -> s
         return f"{opening} The account's budget is the tighter limit."
     if held_back:
         return f"{opening} {held_back}"
+    if server.spending.billing.unheard_ratio[resource] > 1 / _BEHIND - 1:
+        return f"{opening} It holds back for the costs that the bills say go unheard: reconcile() again to update that."
     if server.requests_in_period == 0:
         return f"{opening} No request has come in this period."
     own = {key: row for key, row in rows.items() if not config.sells or key[1] == config.resources[resource]}

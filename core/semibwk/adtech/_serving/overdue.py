@@ -82,6 +82,10 @@ class Overdue(Saved):
                 cohort.silence = self._silence
         self._by_silence = None
 
+    def resume_silence(self) -> None:
+        """The latest one was not over after all."""
+        self.begin_silence(self._since, is_unproven=False)
+
     def end_silence(self, now: float) -> None:
         """The present cohort is no part of it, since ordinary bids will join it."""
         self._until = now // self.width * self.width
@@ -125,6 +129,10 @@ class Overdue(Saved):
                 cost += _missing(sums) if used_share is None else (sums[UNANSWERED] * used_share - sums[HEARD]).clip(0)
         return cost
 
+    def in_doubt(self, period: float) -> Floats:
+        """All that a period's silences may have cost unheard."""
+        return self.presumed(period) + self.unproven(period, None)
+
     def still_to_come(self, period: float | None, now: float, lag: NoticeLag) -> Floats:
         """The probable cost of the wins outside any silence whose notices are on their way."""
         oldest = now - lag.nearly_all - self.width
@@ -144,12 +152,12 @@ class Overdue(Saved):
 
     def billed(self, period: float, until: float, resource: int) -> float:
         """A bill now covers the bids up to this time. Return what they were thought to have cost unheard."""
-        before = self.presumed(period) + self.unproven(period, None)
+        before = self.in_doubt(period)
         for (its_period, start), cohort in self._cohorts.items():
             if its_period == period:
                 cohort.sums[:, resource] *= min(max((start + self.width - until) / self.width, 0.0), 1.0)
         self._by_silence = None
-        return float((before - self.presumed(period) - self.unproven(period, None))[resource])
+        return float((before - self.in_doubt(period))[resource])
 
     def forget(self, before: float, first_period: float) -> None:
         """Drop the cohorts from before a time, but those of a silence only if they are from before a period."""

@@ -55,7 +55,7 @@ notices. Either takes at least so many bids.
 _RAISED = 1.5
 """A bid is raised if it is so many times its usual price."""
 _TRIAL_WINS = 8
-"""If only raised probes have ended a silence, and another begins before so many wins, then prices have risen."""
+"""If only raised probes have ended a silence, and it is back before so many wins, prices may have risen."""
 _TRICKLE = 5
 """A silence that has lasted a period, with at least so many wins in it, is taken for a change in the market."""
 _MOST_REVIEWED = 20_000
@@ -88,6 +88,8 @@ class SilenceWatch(Saved):
     """In a silence, for each kind of probe: the evidence that they win, and their wins since the last review."""
     _heard_in_all: int = stored("heard_in_all")
     _trial_wins: int = stored("trial_wins")
+    _verdict_due: float = stored("verdict_due")
+    """If raised probes win again by this time, they have won while the usual prices lost: prices have risen."""
 
     def __init__(self, spending: Spending, timeline: Timeline, register: Register, alerts: list[Alert]) -> None:
         self._spending, self._timeline, self._register, self._alerts = spending, timeline, register, alerts
@@ -97,7 +99,7 @@ class SilenceWatch(Saved):
         self._recent = RecentWins(sells=config.sells)
         self.next_review = timeline.now + spending.overdue.width
         self._doubted_since = self._last_win = timeline.now
-        self._checked_until = -math.inf
+        self._checked_until = self._verdict_due = -math.inf
         self._reviewed_up_to = [timeline.now, timeline.now]
         self._trial_wins = 0
         self._start_afresh()
@@ -285,8 +287,7 @@ class SilenceWatch(Saved):
         if hope[_USUAL] >= _BACK.threshold:
             self._end("notices are back")
         elif max(hope[_HIGHER:]) >= _RAISED_ONES_WIN.threshold:
-            self._trial_wins = _TRIAL_WINS
-            self._end("raised probes have won")
+            self._end_by_raised_probes()
         elif self._heard_in_all >= _TRICKLE and self._timeline.now - self.since >= config.periods.length:
             self._end("few wins for a whole period are taken for a change in the market", is_warning=True)
             self._recent.clear()
@@ -294,24 +295,31 @@ class SilenceWatch(Saved):
             for series in self._register.active:  # Some of these bids may still be from the silence.
                 series.first_unreviewed = series.log.next_serial
 
-    def note_bill(self, *, shows_wins: bool) -> None:
-        """A bill has covered bids that were thought to have won unheard."""
-        if self.since is not None and not shows_wins:
-            self._end("the bill shows no missing wins", is_over=self._spending.is_proven)
+    def _end_by_raised_probes(self) -> None:
+        """They are the first to be heard of both when notices come back and when prices have risen."""
+        if self._timeline.now > self._verdict_due:
+            self._trial_wins = _TRIAL_WINS
+            self._end("notices come again, at least for raised probes")
+        else:
+            self._end("prices have changed and no notice was missing, so nothing is presumed spent")
+            self._spending.overdue.dismiss_silence()
             self._recent.clear()
+
+    def note_clean_bill(self) -> None:
+        """A bill has covered most bids that were thought to have won unheard, and none of them had."""
+        if self.since is not None:
+            self._end("the bill shows no missing wins", is_over=self._spending.is_proven)
 
     # Changes of state
 
     def _sound_alarm(self, table: PriceTable, since: float) -> None:
         spending = self._spending
-        if self._trial_wins:
-            self._alerts.append(Alert("prices have changed, and no notice was missing: nothing is presumed spent"))
-            spending.overdue.dismiss_silence()
-            self._recent.clear()
-            self._trial_wins = 0
-            self._start_afresh()
-            return
-        if spending.config.guard:
+        now, is_back = self._timeline.now, self._trial_wins > 0
+        self._verdict_due = now + (now - since) if is_back else -math.inf  # The probes get as long as the alarm took.
+        self._trial_wins = 0
+        if spending.config.guard and is_back:
+            spending.overdue.resume_silence()
+        elif spending.config.guard:
             spending.overdue.begin_silence(since, is_unproven=False)
         self._begin(table, since)
         self._complain()
@@ -321,7 +329,7 @@ class SilenceWatch(Saved):
         since = self._last_win
         if spending.is_proven:
             spending.overdue.begin_silence(since, is_unproven=True)
-        spending.is_proven = False
+        spending.is_proven, self._trial_wins = False, 0
         self._checked_until = self._timeline.now + spending.overdue.width
         self._begin(table, since)
 

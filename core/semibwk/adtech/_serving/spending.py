@@ -3,6 +3,7 @@
 Each resource has two caps: the first set is for the period, and the second for the whole life.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -146,7 +147,10 @@ class Spending(Saved):
 
     def spend(self, resource: int, amount: float, period: float, time: float) -> None:
         """Book a cost that arose at this time."""
-        self.billing.book(period, time - self._timeline.set_back, resource, amount)
+        reading = time - self._timeline.set_back
+        if period < self.period:  # A click after the end of its bid's period is on that period's bill.
+            reading = min(reading, math.nextafter(self.period, -math.inf))
+        self.billing.book(period, reading, resource, amount)
         self._unposted_caps.append(self._resources + resource)
         self._unposted_amounts.append(amount)
         if period == self.period:
@@ -168,7 +172,7 @@ class Spending(Saved):
         for resource, billed, booked in zip(bill.resources, bill.billed, bill.booked, strict=True):
             if self.billing.is_news(bill.period, resource, bill.until, billed):
                 explained = self.overdue.billed(bill.period, bill.until + self._timeline.set_back, resource)
-                statement = Statement(bill.until, billed, booked, gap=billed - booked)
+                statement = Statement(bill.until, billed, booked, lowered_by=max(booked - billed, 0.0))
                 added += self.billing.take(
                     bill.period, resource, statement, explained, self.budget.per_period[resource]
                 )

@@ -107,6 +107,40 @@ def test_a_late_notice_that_the_bill_covers_is_not_counted_twice(campaign, clock
     assert campaign.spent == pytest.approx(first.price + unheard.price)
 
 
+def test_a_correction_that_the_bill_covers_is_not_taken_off_twice(campaign, clock):
+    bid = win_at(campaign, clock, 10)
+    clock.now = 200
+    campaign.reconcile(2.5, until=100)
+    campaign.correct(bid.id, bid.price / 2)
+    assert campaign.spent == pytest.approx(2.5)
+
+
+def test_a_click_after_midnight_is_on_the_bill_of_its_bids_day(clock):
+    campaign = Campaign(1000.0, DAY, 1.0, pay_per="click", clock=clock, seed=0)
+    bid = win_at(campaign, clock, DAY - 10)
+    clock.now = DAY + 100
+    campaign.clicked(bid.id)
+    campaign.reconcile(bid.price, until=DAY)
+    assert campaign.total_spent == pytest.approx(bid.price)
+
+
+def test_bills_bring_back_what_a_crash_forgot_and_teach_nothing(campaign, clock):
+    win_at(campaign, clock, 10)
+    saved, clock.now = campaign.to_bytes(), 2.5 * DAY
+    loaded = Campaign.load(saved, clock=clock)
+    for day, billed in [(1, 900.0), (2, 800.0), (2.5, 400.0)]:
+        loaded.reconcile(billed, until=day * DAY)
+    assert (loaded.spent, loaded.total_spent, loaded.metrics()["unheard_share"]) == pytest.approx((400, 2100, 0))
+
+
+def test_a_datetime_that_is_rounded_up_still_ends_its_period():
+    clock = Clock(1_000_000.0000007)
+    campaign = Campaign(1000.0, DAY, 1.0, clock=clock, seed=0)
+    clock.now += DAY
+    campaign.reconcile(7.0, until=datetime.fromtimestamp(clock.now, UTC))
+    assert (campaign.spent, campaign.total_spent) == (0, 7)
+
+
 def test_yesterdays_bill_leaves_todays_budget_alone(campaign, clock):
     win_at(campaign, clock, 10)
     clock.now = DAY + 100

@@ -23,6 +23,24 @@ def test_a_silence_is_warned_of_and_ends_by_itself_within_the_budget(name):
     assert run.day(1) - 0.02 < run.spent <= 1.001 and not run.trader.explain().warnings
 
 
+@pytest.mark.parametrize("minutes", [6, 12, 20])
+def test_notices_that_come_back_for_a_moment_are_no_rise_in_prices(minutes):
+    def lag(hour, luck):
+        return None if 30 <= hour < 33 or 33 + minutes / 60 <= hour < 38 else 2.0
+
+    run = play(lag=lag)
+    assert 0.8 < run.day(1) < 1.02 and run.trader.metrics()["presumed"] > 0.05 * run.budget
+
+
+def test_a_bill_for_the_first_minute_of_a_silence_does_not_end_it():
+    def bill(run, hour):
+        if hour == START + 3:
+            run.trader.reconcile(run.bill[24:START].sum() * run.budget, until=START * 3600 + 60)
+            assert run.trader.metrics()["silence"] == 1
+
+    assert play("notices stop for 4 hours", hourly=bill).day(1) < 1.02
+
+
 def test_a_silence_teaches_nothing():
     healthy, silenced = (play(days=3, lag=stops(START, hours)) for hours in (0, 4))
     assert not healthy.alarms and silenced.reward[2] > 0.97 * healthy.reward[2]
