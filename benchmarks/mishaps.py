@@ -165,10 +165,11 @@ def failures(start):
 
 
 def play_failure(name, workers, seed):
-    """It begins on the second day, between 02:00 and 17:00."""
+    """Unless it is there all along, it begins on the second day, between 02:00 and 17:00."""
     start = 26 + 15 * np.random.default_rng(seed).random()
     mishap = Mishap(seed, workers=workers, **failures(start)[name]).play()
-    return mishap.day(0), mishap.day(1), min((hour - start for hour in mishap.alarms if hour >= start), default=np.nan)
+    first_alarm = min(mishap.alarms, default=np.nan)
+    return mishap.day(0), mishap.day(1), first_alarm - start * (first_alarm >= start)
 
 
 def print_failures(names, workers, seeds):

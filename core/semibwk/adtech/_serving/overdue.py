@@ -18,6 +18,8 @@ had no notice, the cost of the wins, and of those among them that were late.
 """
 _SETTLED = 0.5
 """Once late notices make up this share of what a silence probably cost, they are taken for all of it."""
+_LEAST_ARRIVED = 0.1
+"""The notices that have come are taken for at least this share of all."""
 
 
 @dataclass
@@ -144,10 +146,13 @@ class Overdue(Saved):
         if not young:
             return np.zeros(self._resources)
         starts, sums = map(np.array, zip(*young, strict=True))
-        by_lag = lag.still_to_come(now - starts - self.width / 2) @ sums[:, LIKELY]
+        likely, heard, heard_late = sums.sum(axis=0)[[LIKELY, HEARD, HEARD_LATE]]
+        awaited = lag.still_to_come(now - starts - self.width / 2) @ sums[:, LIKELY]
         # After a backlog, notices only seem slow. These bids then lack few wins.
-        lacking = (sums[:, LIKELY] - sums[:, HEARD]).sum(axis=0)
-        cost: Floats = np.minimum(by_lag, 2 * lacking).clip(0.0)
+        by_forecast = np.minimum(awaited, 2 * (likely - heard))
+        # The forecast may be too low, so also scale it by what has come: the Cape Cod method (Stanard, 1985).
+        by_notices = awaited * heard_late / np.maximum(likely - awaited, _LEAST_ARRIVED * likely + 1e-300)
+        cost: Floats = np.maximum(by_forecast, by_notices).clip(0.0)
         return cost
 
     def billed(self, period: float, until: float, resource: int) -> float:

@@ -97,6 +97,12 @@ def test_the_delay_of_late_notices_is_learned_and_reserved_for():
     assert 1800 <= run.trader.metrics()["notice_lag_seconds"] < 3600
 
 
+@pytest.mark.slow
+def test_notices_that_take_hours_are_reserved_for_even_if_more_bids_win_than_was_forecast():
+    run = play("they take 2 hours on average", seed=1001, market={})
+    assert min(run.day(0), run.day(1)) > 0.8 and max(run.day(0), run.day(1)) < 1.1
+
+
 def test_bills_teach_the_pace_what_goes_unheard():
     run = play("a third is lost, with hourly `reconcile`")
     assert 0.95 < run.day(1) < 1.03
