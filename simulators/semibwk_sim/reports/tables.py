@@ -74,7 +74,7 @@ def _trade_cells(outcome: Outcome, records: Sequence[Record]) -> dict[str, str]:
         cells = {"wins": _amount(totals["wins"])} if "wins" in totals else {}
         cells["spend"] = _amount(spend)
         if "highest_day" in totals:
-            cells["worst day"] = f"{max(totals['highest_day']):.0%} of budget"
+            cells["worst day"] = f"{max(totals['highest_day']):.0%}"
         cells["clicks"] = _amount(totals["clicks"])
         if "sales" in totals and outcome.experiment.options.get("objective") == "sales":
             return cells | {"sales": _amount(totals["sales"]), "cost for a sale": _ratio(spend, totals["sales"])}

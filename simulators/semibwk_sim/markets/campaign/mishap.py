@@ -47,7 +47,7 @@ class Mishap:
         if self.kind is None:
             return ""
         when = f"From hour {self.starts / _HOUR:g} to {self.ends / _HOUR:g}" if self.ends < math.inf else "All along"
-        return f" {when}, {_WORDS[self.kind]}."
+        return f" {when}, {_WORDS[self.kind]}. Overspending earns too, so compare the worst days."
 
     def _kind_at(self, time: float) -> Kind | None:
         return self.kind if self.starts <= time < self.ends else None
