@@ -90,6 +90,7 @@ def test_an_older_plugin_keeps_the_name(sim, tmp_path):
         ({"mishap": "prices-triple", "mishap_at": 10}, 0.7),
     ],
 )
+@pytest.mark.slow
 def test_in_a_staged_failure_the_campaign_keeps_near_its_budget(options, heuristic_pays):
     table = semibwk_sim.run("campaign", **SMALL, **options).table.set_index("learner")
     assert table.total_highest_day["paced-ucb"] < 1.1 and table.total_highest_day["pacing-heuristic"] > heuristic_pays

@@ -49,6 +49,7 @@ def test_it_is_open_when_the_wall_clock_says_so(friday, schedule, is_open):
         clock.now += 3600
 
 
+@pytest.mark.slow
 def test_office_hours_get_the_whole_budget():
     run = Mishap(500, market=SMALL, options={"schedule": "09:00-17:00"}).play()
     by_hour = run.bill.reshape(2, 24)

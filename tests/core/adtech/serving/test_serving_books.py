@@ -482,6 +482,7 @@ def test_a_clock_that_jumps_ahead_and_back_leaves_no_debt_of_guaranteed_units(cl
     assert floor_after(3.6e6) > 0.5 * floor_after(0.0) > 0.2
 
 
+@pytest.mark.slow
 def test_a_scarce_product_does_not_keep_the_others_from_learning(clock):
     def revenue(scarce):
         clock.now = 0.0

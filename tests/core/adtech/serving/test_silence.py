@@ -5,6 +5,8 @@ import math
 import pytest
 from mishaps import Mishap, failures, stops
 
+pytestmark = pytest.mark.slow
+
 SMALL = {"keywords": 8, "requests": 6000}
 START = 34
 
@@ -97,7 +99,6 @@ def test_the_delay_of_late_notices_is_learned_and_reserved_for():
     assert 1800 <= run.trader.metrics()["notice_lag_seconds"] < 3600
 
 
-@pytest.mark.slow
 def test_notices_that_take_hours_are_reserved_for_even_if_more_bids_win_than_was_forecast():
     run = play("they take 2 hours on average", seed=1001, market={})
     assert min(run.day(0), run.day(1)) > 0.8 and max(run.day(0), run.day(1)) < 1.1
@@ -126,7 +127,6 @@ def test_thin_traffic_and_quiet_nights_are_no_silence(market):
     assert not run.alarms and run.trader.metrics()["no_bids_no_notices"] == 0
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(("start", "hours", "least"), [(START, 4, 0.8), (0, math.inf, 0.0)])
 def test_workers_that_share_a_store_keep_the_budget_in_a_silence(start, hours, least):
     run = play(lag=stops(start, hours), workers=3)
