@@ -1,8 +1,8 @@
 """A whole round of the agent beside one `scipy.optimize.linprog` call on the same sparse LP.
 
-A round is `decide` plus `observe_array` of an `Agent`, or `decide` plus `observe` of a `Bidder`, with all defaults,
-after a warm-up. Groups have 10 or 11 atoms, each atom uses up to three resources, and every budget binds. linprog is
-timed between rounds, on the very program that the agent last solved, and the two optima are compared.
+A round is `decide` plus `observe_array` of an `Agent`, or `decide` plus `observe` of a `Bidder` or `Seller`, with all
+defaults, after a warm-up. Groups have 10 or 11 atoms, each atom uses up to three resources, and every budget binds.
+linprog is timed between rounds, on the very program that the agent last solved, and the two optima are compared.
 
     python benchmarks/speed.py [rounds] [matroids] [simulator]
 """
@@ -14,15 +14,15 @@ import time
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
-from workload import Keywords, Workload, hardware, partition
+from workload import Channels, Keywords, Workload, hardware, partition
 
 import semibwk
 from semibwk_sim.experiments.plan import Experiment, Run
 from semibwk_sim.experiments.trial import Trial
 
-CASES = [("Agent", 55, 3, 25), ("Agent", 1000, 1, 50), ("Agent", 10_000, 1, 150), ("Agent", 10_000, 10, 30)]
-CASES += [("Bidder", 1000, 1, 50), ("Bidder", 10_000, 1, 150)]
-"""The class, atoms, resources, and the speed-up of the median round that is aimed at."""
+CASES = [("Agent", 55, 3), ("Agent", 1000, 1), ("Agent", 10_000, 1), ("Agent", 10_000, 10)]
+CASES += [("Bidder", 55, 1), ("Bidder", 1000, 1), ("Bidder", 10_000, 1), ("Seller", 55, 3), ("Seller", 1000, 10)]
+"""The class, atoms and resources."""
 
 
 class Recording:
@@ -49,11 +49,17 @@ def time_linprog(polytope, recording):
     return seconds
 
 
+def workload(through, size, resources):
+    if through == "Bidder":
+        return Keywords(size)
+    return Channels(size, resources) if through == "Seller" else Workload(partition(size), resources)
+
+
 def rounds():
-    print("| through | atoms, resources | linprog µs | µs, median / mean / p99 | times faster, median / mean | aim |")
-    print("|---|---|---|---|---|---|")
-    for through, size, resources, aim in CASES:
-        load = Keywords(size) if through == "Bidder" else Workload(partition(size), resources)
+    print("| through | atoms, resources | linprog µs | µs, median / mean / p99 | times faster, median / mean |")
+    print("|---|---|---|---|---|")
+    for through, size, resources in CASES:
+        load = workload(through, size, resources)
         solver = Recording(semibwk.solver("auto", load.polytope))
         player, ours, theirs = load.player(solver=solver, seed=0), [], []
         load.play(player, 500)
@@ -64,9 +70,7 @@ def rounds():
             np.array([np.median(ours), np.mean(ours), np.quantile(ours, 0.99), np.median(theirs)]) * 1e6
         )
         times = f"{general:,.0f} | {median:,.0f} / {mean:,.0f} / {p99:,.0f}"
-        print(
-            f"| `{through}` | {size:,}, {resources} | {times} | {general / median:.0f} / {general / mean:.0f} | {aim} |"
-        )
+        print(f"| `{through}` | {size:,}, {resources} | {times} | {general / median:.0f} / {general / mean:.0f} |")
 
 
 def matroids():

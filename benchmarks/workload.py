@@ -4,11 +4,12 @@ import importlib.util
 import os
 import platform
 import time
+from collections import Counter
 
 import numpy as np
 
 import semibwk
-from semibwk.adtech import Bidder
+from semibwk.adtech import Bidder, Seller
 
 
 def hardware():
@@ -16,8 +17,12 @@ def hardware():
     return f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, {numba} numba"
 
 
+def group_width(size):
+    return 11 if size % 10 else 10
+
+
 def partition(size):
-    width = 11 if size % 10 else 10
+    width = group_width(size)
     atoms = [f"a{at}" for at in range(size)]
     return semibwk.polytope("partition", groups={f"g{at}": atoms[at : at + width] for at in range(0, size, width)})
 
@@ -60,13 +65,14 @@ class Workload:
 
 
 class Keywords:
-    """A buyer with 10 bids for each keyword, one auction of each in a round, and an eighth of all prices to spend."""
+    """A buyer with one auction of each keyword in a round, and an eighth of all prices to spend."""
 
     def __init__(self, size, horizon=20_000):
-        self.names, self.rng = [f"k{at}" for at in range(size // 10)], np.random.default_rng(0)
+        width = group_width(size)
+        self.names, self.rng = [f"k{at}" for at in range(size // width)], np.random.default_rng(0)
         self.dearest = self.rng.uniform(0.5, 1, len(self.names))
         self.click_rates = self.rng.uniform(0.05, 0.5, len(self.names))
-        self.arguments = (self.names, np.arange(1, 11) / 10, horizon * self.dearest.sum() / 2 / 8, horizon)
+        self.arguments = (self.names, np.arange(1, width + 1) / width, horizon * self.dearest.sum() / 2 / 8, horizon)
         self.polytope = self.player().agent.problem.polytope
 
     def player(self, **options):
@@ -85,5 +91,36 @@ class Keywords:
             wins = [(name, price, click) for name, price, click in auctions if price <= offer.get(name, -1.0)]
             drawn = time.perf_counter()
             bidder.observe(offer.id, wins)
+            seconds.append(time.perf_counter() - drawn + decided - start)
+        return seconds
+
+
+class Channels:
+    """A seller with one auction in each channel and round, and the stock for a quarter of them."""
+
+    def __init__(self, size, products, horizon=20_000):
+        width = group_width(size)
+        self.names, self.rng = [f"c{at}" for at in range(size // width)], np.random.default_rng(0)
+        self.dearest = self.rng.uniform(0.5, 1, len(self.names))
+        sells = {name: f"p{at % products}" for at, name in enumerate(self.names)}
+        stock = {product: horizon * channels / 4 for product, channels in Counter(sells.values()).items()}
+        self.arguments = (sells, np.arange(1, width + 1) / width, stock, horizon)
+        self.polytope = self.player().agent.problem.polytope
+
+    def player(self, **options):
+        return Seller(*self.arguments, max_price=1.0, **options)
+
+    def play(self, seller, rounds):
+        """Return the seconds of each round, without those of drawing its outcome."""
+        seconds = []
+        for _ in range(rounds):
+            start = time.perf_counter()
+            offer = seller.decide()
+            decided = time.perf_counter()
+            second, first = np.sort(self.dearest * self.rng.random((2, len(self.names))), axis=0).tolist()
+            auctions = zip(self.names, first, second, strict=True)
+            sales = {name: (1, max(rival, offer[name])) for name, bid, rival in auctions if bid >= offer.get(name, 2.0)}
+            drawn = time.perf_counter()
+            seller.observe(offer.id, sales)
             seconds.append(time.perf_counter() - drawn + decided - start)
         return seconds
