@@ -16,11 +16,8 @@ from semibwk._util.types import Floats, Ints, Marks
 
 
 @kernel
-def _spread(amounts: Floats, traffic: Floats) -> Floats:
-    pace = np.empty(len(amounts))
-    for row in range(len(pace)):
-        pace[row] = max(amounts[row], 0.0) / traffic[row]
-    return pace
+def _spread(amounts: Floats, traffic: Floats | float) -> Floats:
+    return np.maximum(amounts, 0.0) / traffic
 
 
 class Pending(NamedTuple):
@@ -57,6 +54,7 @@ class Budget(Saved):
         self.guard = guard
         self.limits = limits
         self._resources = len(limits.resources)
+        self._any_lasting = bool(lasting.any())
         self._periods = periods
         self._used_before = np.zeros(len(caps))
         self._after_restore()
@@ -100,10 +98,12 @@ class Budget(Saved):
         if returns is None:
             return Allowance(pace, self.per_period, progress.whole, None, [])
         # A guarantee goes by the first set of caps.
-        owed = np.resize(self.limits.owed(returns), len(ahead)) - pending.cost
+        owed = np.resize(self.limits.owed(returns), len(spendable)) - pending.cost
         limits = self.limits.rows(progress, returns, least_uses=_spread(owed, ahead)[: self._resources])
         return Allowance(pace, self.per_period, progress.whole, limits, self.limits.resource_of_rows)
 
-    def traffic_ahead(self, progress: Progress) -> Floats:
-        """What each cap must last for."""
+    def traffic_ahead(self, progress: Progress) -> Floats | float:
+        """What each cap must last for, or one number for all."""
+        if not self._any_lasting:
+            return progress.rest
         return np.where(self.ledger.lasting, progress.rest_of_life, progress.rest)

@@ -77,8 +77,8 @@ def from_names(
 ) -> Report:
     """Read the dict form."""
     names = layout.problem.atoms
-    column_of = {names[atom]: column for column, atom in enumerate(played.tolist())}
     atoms = played.tolist()
+    column_of = {names[atom]: column for column, atom in enumerate(atoms)}
     for name in checks.names(revealed, "revealed atoms", error=FeedbackError):
         if name not in column_of:
             atoms.append(layout.atom_index.find(name, FeedbackError))
@@ -106,7 +106,7 @@ def from_names(
             columns.append(column(name))
             amounts.append(checks.amount(value, f"the {resource!r} used by {name!r}", error=FeedbackError))
     return Report(
-        _ints(atoms),
+        played if len(atoms) == len(played) else _ints(atoms),
         earned,
         _ints(rows),
         _ints(columns),
@@ -146,7 +146,7 @@ def from_arrays(
 ) -> Report:
     """Read the array form."""
     atoms = played if revealed is None else _with_revealed(played, np.asarray(revealed), len(layout.problem.atoms))
-    if any(hasattr(given, "iloc") for given in (rewards, consumption, trials, weights)):
+    if hasattr(rewards, "iloc") or hasattr(consumption, "iloc") or hasattr(trials, "iloc") or hasattr(weights, "iloc"):
         names = [layout.problem.atoms[atom] for atom in atoms]
         labels.require_axes(consumption, "consumption", layout.problem.resources, names)
         for what, given in (("rewards", rewards), ("trials", trials), ("weights", weights)):

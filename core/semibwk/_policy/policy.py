@@ -34,12 +34,10 @@ from semibwk._util.types import Floats, Ints, Marks, State
 
 
 @kernel
-def _scaled(amounts: Floats, scales: Floats, factor: float, unlimited: Floats, rounds: int) -> Floats:
-    """Amounts in a learner's units. An infinite one becomes what is `unlimited` for so many rounds."""
-    scaled = np.empty(len(amounts))
-    for row in range(len(scaled)):
-        scaled[row] = unlimited[row] * rounds if amounts[row] == np.inf else amounts[row] / scales[row] * factor
-    return scaled
+def _scale(amounts: Floats, scales: Floats, factor: float, unlimited: Floats, rounds: int) -> None:
+    """Put amounts in a learner's units. An infinite one becomes what is `unlimited` for so many rounds."""
+    for row in range(len(amounts)):
+        amounts[row] = unlimited[row] * rounds if amounts[row] == np.inf else amounts[row] / scales[row] * factor
 
 
 class Lesson(NamedTuple):
@@ -109,12 +107,15 @@ class Policy(Saved):
     def draw(self, turn: Turn, allowance: Allowance, blocked: Marks | None) -> Ints:
         """Plan and round. Return a feasible set in rising order, which may still hold `blocked` atoms."""
         scales = self.layout.resource_scales
+        budgets, pace = allowance.budgets.copy(), allowance.pace.copy()
+        _scale(budgets, scales, turn.horizon / allowance.rounds, self._unlimited, turn.horizon)
+        _scale(pace, scales, 1.0, self._unlimited, 1)
         situation = Situation(
             round=self.decisions.next_id,
             horizon=turn.horizon,
             rounds_left=turn.rounds_left,
-            budgets=_scaled(allowance.budgets, scales, turn.horizon / allowance.rounds, self._unlimited, turn.horizon),
-            pace=_scaled(allowance.pace, scales, 1.0, self._unlimited, 1),
+            budgets=budgets,
+            pace=pace,
             pending=self.decisions.pending,
             blocked=blocked,
             size=turn.size,

@@ -36,14 +36,11 @@ def guard_for_rounds(mode: Mode) -> Guard:
 
 
 @kernel
-def _less_stranded(left: Floats, least_worst: Floats, largest_use: Floats) -> Floats:
+def _take_off_stranded(left: Floats, least_worst: Floats, largest_use: Floats) -> None:
     """Below the least worst case nothing may play. Where real amounts are far smaller, that much is never spent."""
-    spendable = np.empty(len(left))
     for row in range(len(left)):
-        spendable[row] = left[row]
         if 0 < largest_use[row] < least_worst[row]:
-            spendable[row] -= least_worst[row] - largest_use[row]
-    return spendable
+            left[row] -= least_worst[row] - largest_use[row]
 
 
 class Admission(Saved):
@@ -122,8 +119,10 @@ class Admission(Saved):
 
     def spendable(self) -> Floats:
         """What is left, less the part that the guard will never release."""
-        ledger = self._ledger
-        return _less_stranded(ledger.left, self._least_worst, ledger.largest_use) if self._mode is True else ledger.left
+        spendable = self._ledger.left.copy()
+        if self._mode is True:
+            _take_off_stranded(spendable, self._least_worst, self._ledger.largest_use)
+        return spendable
 
     def unaffordable(self) -> Marks | None:
         """Mark the atoms that what is free does not cover, if there may be any."""

@@ -75,8 +75,9 @@ def _round(shares: Floats, atoms: Ints, group: Ints, parent: Ints, coins: Floats
 
 
 @kernel
-def _draw(shares: Floats, atoms: Ints, group: Ints, parent: Ints, capacity: Ints, coins: Floats) -> int:
+def _draw(x: Floats, atoms: Ints, group: Ints, parent: Ints, capacity: Ints, coins: Floats) -> int:
     """Round the atoms' shares. Move the chosen to the front of `atoms`, and return how many they are."""
+    shares = x[atoms]
     _round(shares, atoms, group, parent, coins)
     room = capacity.copy()
     count = 0
@@ -114,10 +115,10 @@ class Dependent:
         nesting = self._nesting
         if nesting is None:
             return round_matching(x, self._left, self._right, rng)
-        atoms: Ints = (x != 0).nonzero()[0]
+        atoms: Ints = x.astype(bool).nonzero()[0]
         forest = (nesting.group, nesting.parent, nesting.capacity)
         fractional = _count_fractional(x, atoms, *forest)
         if fractional < 0:
             raise point.outside()
-        chosen = _draw(x[atoms], atoms, *forest, rng.random(fractional))
+        chosen = _draw(x, atoms, *forest, rng.random(fractional))
         return atoms[:chosen]
