@@ -3,10 +3,20 @@
 import numpy as np
 
 from semibwk._model.problem import Problem
+from semibwk._util.kernel import kernel
 from semibwk._util.types import Floats, Ints
 from semibwk.adtech._grid import Grid
 from semibwk.adtech._losses import outcomes_of_higher_bids
+from semibwk.adtech._prices import PRICE_SLACK
 from semibwk.adtech._wins import COST, REWARD, VALUE, Wins, outcomes_by_bid
+
+
+@kernel
+def _any_above_bid(played: Ints, owners: Ints, bids: Floats, keywords: Ints, prices: Floats, values: Floats) -> bool:
+    bid_of = np.zeros(owners[-1] + 1)
+    for atom in played:
+        bid_of[owners[atom]] = bids[atom]
+    return bool((prices > PRICE_SLACK * bid_of[keywords] * values).any())
 
 
 class BidOutcomes:
@@ -35,6 +45,10 @@ class BidOutcomes:
         own = table[:, : len(played)]
         higher, its_table = outcomes_of_higher_bids(grid, played, own, columns, lost, self.second_price)
         return np.append(atoms, higher), np.hstack([table, its_table])
+
+    def any_above_bid(self, played: Ints, won: Wins) -> bool:
+        """Say whether a win cost more than was bid for it."""
+        return _any_above_bid(played, self._grid.owners, self._grid.prices, won.keywords, won.prices, won.values)
 
     def rewards(self, table: Floats) -> Floats:
         rewards: Floats = table[REWARD] - table[COST] if self._profit else table[REWARD]

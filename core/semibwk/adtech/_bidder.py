@@ -135,9 +135,8 @@ class Bidder(Trader):
         won = read_wins(wins, grid.index, multiples=self._multiples)
         lost = None if losses is None else read_wins(losses, grid.index, multiples=self._multiples)
         atoms, table = self._outcomes.tabulate(played, won, lost, id)
-        self._report(id, len(played), atoms, table, rounds, ripe)
-        bids = grid.prices[played[grid.columns(won.keywords, played, id)]]
-        if (won.prices > PRICE_SLACK * bids * won.values).any():
+        self._report(id, played, atoms, table, rounds, ripe)
+        if self._outcomes.any_above_bid(played, won):
             warn(ABOVE_THE_BID)
 
     def observe_totals(self, id: int, totals: Mapping[str, tuple[float, ...]] | None = None) -> None:
@@ -156,7 +155,7 @@ class Bidder(Trader):
         keywords, given = read_totals(totals, self._grid.index, multiples=self._multiples)
         table = np.zeros((len(given), len(played)))
         table[:, self._grid.columns(keywords, played, id)] = given
-        self._report(id, len(played), played, table)
+        self._report(id, played, played, table)
         if (table[COST] > PRICE_SLACK * self._grid.prices[played] * table[VALUE if self._multiples else COUNT]).any():
             warn(ABOVE_THE_BID)
 
@@ -228,16 +227,16 @@ class Bidder(Trader):
             )
 
     def _report(
-        self, id: int, played: int, atoms: Ints, table: Floats, rounds: float | None = None, ripe: bool = True
+        self, id: int, played: Ints, atoms: Ints, table: Floats, rounds: float | None = None, ripe: bool = True
     ) -> None:
         self.agent.observe_array(
             id,
             self._outcomes.rewards(table),
             table[COST : COST + 1],
-            revealed=atoms[played:],
+            revealed=atoms[len(played) :],
             trials=table[COUNT],
             weights=self._outcomes.weights(atoms, table),
             rounds=rounds,
             ripe=ripe,
         )
-        self._latest_bids[self._grid.owners[atoms[:played]]] = atoms[:played]
+        self._latest_bids[self._grid.owners[played]] = played

@@ -33,17 +33,16 @@ def _for_each(index: checks.Index, given: Any, what: str) -> dict[str, Any]:
 
 
 @kernel
-def _columns(owners: Ints, names: Ints, played: Ints) -> tuple[Ints, int]:
-    """Also return a name that was not played, or -1."""
+def _find_columns(owners: Ints, names: Ints, played: Ints, columns: Ints) -> int:
+    """Fill in the `columns`. Return a name that was not played, or -1."""
     column_of = np.full(owners[-1] + 1, -1)
     for column in range(len(played)):
         column_of[owners[played[column]]] = column
-    columns = np.empty(len(names), np.int64)
     for at in range(len(names)):
         columns[at] = column_of[names[at]]
         if columns[at] < 0:
-            return columns, names[at]
-    return columns, -1
+            return int(names[at])
+    return -1
 
 
 class Grid:
@@ -95,7 +94,7 @@ class Grid:
         return [atom for name in listed for atom in self.ladders[name]]
 
     def offer(self, decision: Decision) -> Offer:
-        return make_offer(decision, self._pairs.take(decision.indices).tolist())
+        return make_offer(decision, self._pairs[decision.indices].tolist())
 
     def lowest_revealed(self, *, second_price: bool) -> Ints:
         """For each bid, the lowest whose outcome it shows: at second prices, the prices paid tell that of any."""
@@ -110,7 +109,8 @@ class Grid:
 
     def columns(self, names: Ints, played: Ints, id: int) -> Ints:
         """For each of these numbers of names, the position of its atom among those that an offer played."""
-        columns, missing = _columns(self.owners, names, played)
+        columns = np.empty(len(names), np.int64)
+        missing = _find_columns(self.owners, names, played, columns)
         if missing >= 0:
             raise self.absent(list(self.ladders)[missing], id)
         return columns

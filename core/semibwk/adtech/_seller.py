@@ -77,6 +77,7 @@ class Seller(Trader):
         problem = agent.problem
         prices = problem.max_reward / problem.max_trials.clip(min=1e-200)
         self._max_prices = dict(zip(problem.atoms, prices.tolist(), strict=True))
+        self._channels = {atom: channel for channel, ladder in self._grid.ladders.items() for atom in ladder}
 
     def observe(
         self, id: int, sales: Mapping[str, tuple[float, float]] | None = None, *, rounds: float | None = None
@@ -92,16 +93,17 @@ class Seller(Trader):
             FeedbackError: An id, channel or number is wrong. Nothing has changed, so the corrected call works.
             ClosedDecisionError: The offer was already observed, was cancelled, or has expired.
         """
-        decision = self.agent.decision(id)
-        atom_of = dict(zip(self._grid.offer(decision), decision.atoms, strict=True))
+        atom_of = {self._channels[atom]: atom for atom in self.agent.decision(id).atoms}
         revenues: dict[str, float] = {}
         units: dict[str, float] = {}
         used: dict[str, dict[str, float]] = {}
+        is_any_too_dear = False
         for channel, sale in checks.mapping(sales, "sales", error=FeedbackError).items():
             if channel not in atom_of:
                 self._grid.index.find(channel, FeedbackError)
                 raise self._grid.absent(channel, id)
-            labels.require_fields(sale, ("units", "revenue"), "sales")
+            if type(sale) is not tuple:
+                labels.require_fields(sale, ("units", "revenue"), "sales")
             try:
                 sold, revenue = sale
             except (TypeError, ValueError):
@@ -110,8 +112,9 @@ class Seller(Trader):
             units[atom] = checks.amount(sold, "the units sold", error=FeedbackError)
             revenues[atom] = checks.amount(revenue, "the revenue", signed=True, error=FeedbackError)
             used.setdefault(self._settings["products"][channel], {})[atom] = units[atom]
+            is_any_too_dear |= revenues[atom] > PRICE_SLACK * units[atom] * self._max_prices[atom]
         self.agent.observe(id, revenues, used, trials=units, rounds=rounds)
-        if any(revenues[atom] > PRICE_SLACK * units[atom] * self._max_prices[atom] for atom in units):
+        if is_any_too_dear:
             warn(ABOVE_THE_HIGHEST)
 
     def new_period(

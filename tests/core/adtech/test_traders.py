@@ -258,6 +258,22 @@ def test_a_sale_above_the_highest_price_gives_a_warning():
         seller.observe(seller.decide().id, {"web": (1, 1.5)})
 
 
+@pytest.mark.filterwarnings("error")
+def test_each_price_is_compared_with_the_bid_of_its_own_keyword_times_its_value():
+    bids = {"paused": [9], "cheap": [1], "dear": [3]}
+    bidder = Bidder(list(bids), bids, budget=math.inf, horizon=10, auctions_per_round=9, max_value=2, seed=0)
+    bidder.pause("paused")
+    bidder.observe(bidder.decide().id, [("dear", 6.0, 1, 2.0), ("cheap", 1.0, 1, 1.0)])
+    with pytest.warns(SemiBwKWarning, match="above its bid"):
+        bidder.observe(bidder.decide().id, [("dear", 1.0, 1, 1.0), ("cheap", 0.75, 1, 0.5)])
+
+
+def test_a_sale_above_the_highest_price_is_noticed_among_others():
+    seller = Seller({"web": "ad", "app": "ad"}, [1], {"ad": math.inf}, 10, max_price=2, auctions_per_round=9, seed=0)
+    with pytest.warns(SemiBwKWarning, match="above max_price"):
+        seller.observe(seller.decide().id, {"app": (1, 3.0), "web": (2, 3.0)})
+
+
 def test_a_likely_guard_says_when_late_feedback_starves_it():
     rng = np.random.default_rng(0)
     bidder = Bidder(["a", "b", "c"], [0.5, 1, 2], 300, 24, auctions_per_round=50, guard="likely", seed=0)
