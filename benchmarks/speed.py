@@ -3,6 +3,7 @@
 A round is `decide` plus `observe_array` of an `Agent`, or `decide` plus `observe` of a `Bidder` or `Seller`, with all
 defaults, after a warm-up. Groups have 10 or 11 atoms, each atom uses up to three resources, and every budget binds.
 linprog is timed between rounds, on the very program that the agent last solved, and the two optima are compared.
+Both are timed in processor time: on a busy machine, the longer call would be interrupted more often.
 
     python benchmarks/speed.py [rounds] [matroids] [simulator]
 """
@@ -41,9 +42,9 @@ class Recording:
 def time_linprog(polytope, recording):
     (rewards, consumption, rates), (rows, limits) = recording.program, polytope.rows()
     matrix, bounds = sparse.vstack([consumption, rows], format="csc"), np.concatenate([rates, limits])
-    start = time.perf_counter()
+    start = time.process_time()
     result = linprog(-rewards, A_ub=matrix, b_ub=bounds, bounds=(0, 1))
-    seconds = time.perf_counter() - start
+    seconds = time.process_time() - start
     assert abs(rewards @ recording.solution.x + result.fun) < 1e-6 * -result.fun, "the agent's LP was not exact"
     assert (recording.solution.prices > 0).all(), "a budget does not bind"
     return seconds
@@ -103,8 +104,8 @@ def simulator():
     experiment = Experiment("auctions", {"auctions_per_round": 100})
     market, run = experiment.market(), Run(experiment, "paced-ucb", 0)
     Trial(market, run).rehearse()
-    start = time.perf_counter()
-    speed = Trial(market, run).play().totals["auctions"] / (time.perf_counter() - start)
+    start = time.process_time()
+    speed = Trial(market, run).play().totals["auctions"] / (time.process_time() - start)
 
     load = Workload(partition(55), 3)
     recording = Recording(semibwk.solver("auto", load.polytope))

@@ -52,15 +52,15 @@ class Workload:
         """Return the seconds of each round, without those of drawing its outcome."""
         seconds = []
         for _ in range(rounds):
-            start = time.perf_counter()
+            start = time.process_time()
             decision = agent.decide()
-            decided = time.perf_counter()
+            decided = time.process_time()
             costs = self.costs[:, decision.indices]
             rewards = 1.0 * (self.rng.random(len(decision.indices)) < self.rewards[decision.indices])
             consumption = np.ascontiguousarray(self.rng.random(costs.shape) < costs, dtype=float)
-            drawn = time.perf_counter()
+            drawn = time.process_time()
             agent.observe_array(decision.id, rewards, consumption)
-            seconds.append(time.perf_counter() - drawn + decided - start)
+            seconds.append(time.process_time() - drawn + decided - start)
         return seconds
 
 
@@ -82,16 +82,16 @@ class Keywords:
         """Return the seconds of each round, without those of drawing its outcome."""
         seconds = []
         for _ in range(rounds):
-            start = time.perf_counter()
+            start = time.process_time()
             offer = bidder.decide()
-            decided = time.perf_counter()
+            decided = time.process_time()
             prices = self.dearest * self.rng.random(len(self.names))
             clicks = 1.0 * (self.rng.random(len(self.names)) < self.click_rates)
             auctions = zip(self.names, prices.tolist(), clicks.tolist(), strict=True)
             wins = [(name, price, click) for name, price, click in auctions if price <= offer.get(name, -1.0)]
-            drawn = time.perf_counter()
+            drawn = time.process_time()
             bidder.observe(offer.id, wins)
-            seconds.append(time.perf_counter() - drawn + decided - start)
+            seconds.append(time.process_time() - drawn + decided - start)
         return seconds
 
 
@@ -114,13 +114,13 @@ class Channels:
         """Return the seconds of each round, without those of drawing its outcome."""
         seconds = []
         for _ in range(rounds):
-            start = time.perf_counter()
+            start = time.process_time()
             offer = seller.decide()
-            decided = time.perf_counter()
+            decided = time.process_time()
             second, first = np.sort(self.dearest * self.rng.random((2, len(self.names))), axis=0).tolist()
             auctions = zip(self.names, first, second, strict=True)
             sales = {name: (1, max(rival, offer[name])) for name, bid, rival in auctions if bid >= offer.get(name, 2.0)}
-            drawn = time.perf_counter()
+            drawn = time.process_time()
             seller.observe(offer.id, sales)
-            seconds.append(time.perf_counter() - drawn + decided - start)
+            seconds.append(time.process_time() - drawn + decided - start)
         return seconds
