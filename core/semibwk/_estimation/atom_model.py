@@ -1,8 +1,7 @@
 """The model for atoms of which nothing more is known: each has a mean reward and a mean consumption of its own.
 
-Consumption is the plain mean, so that a plan spends what it means to. All optimism goes into the reward. It is sized by
-the error of the atom's *profit*, its reward less its consumption at the shadow prices: that is what the linear program
-compares, and it is steadier than either part when a sale brings both.
+Consumption is the plain mean, so that a plan spends what it means to. All optimism goes into the reward, which leans on
+the other atoms while an atom's own data are thin. So neither a lucky nor an unlucky start counts for much.
 """
 
 import numpy as np
@@ -16,15 +15,24 @@ from semibwk._estimation.traffic import Traffic
 from semibwk._model.abilities import HasNesting, offers
 from semibwk._model.layout import Layout
 from semibwk._model.learning import Overlap
+from semibwk._model.protocols import Polytope
 from semibwk._state.saving import Saved, stored
 from semibwk._util.types import Floats, Marks
 
-_IMAGINED = 0.5
+_BORROWED = 0.5
+"""The lumps of reward that each atom starts with, over the rounds in which an average play would earn them."""
+_IMAGINED = 1.5
 """Squared deviations of typical size that are added to the observed ones, so that a few zeros never look certain."""
-_JACKPOTS = 3.0
-"""The rule of three: what was not seen in n tries may still have a chance of 3 / n."""
-_TRUSTED = 10
-"""The rounds from which an atom's means count as a prediction."""
+_JACKPOTS = 1.0
+"""The rewards of the declared maximum that the atoms which lose money may yet bring, all of them together."""
+_HEADROOM = 2.0
+"""Where rewards exceed their declared maxima, an atom may earn so many typical rewards."""
+
+
+def _share_of_rounds(polytope: Polytope) -> float:
+    """How often an atom is played if all take turns. It is the 1 / K in the bonus of MOSS, for K arms."""
+    atoms = len(polytope.atoms)
+    return len(polytope.best(np.ones(atoms))) / atoms
 
 
 class AtomModel(Saved):
@@ -41,30 +49,30 @@ class AtomModel(Saved):
         polytope = layout.problem.polytope
         self._group = polytope.nesting.group if offers(polytope, HasNesting) else np.zeros(len(self._most), np.int64)
         self._groups = int(self._group.max()) + 1
+        self._turns = _share_of_rounds(polytope)
         self._reward_drift = Drift.zeros(self._groups)
         self._cost_drift = Drift.zeros(self._groups)
 
     def learn(self, news: News, traffic: Traffic, window: float) -> None:
         sums = self._averages.atoms
-        trusted = (sums.rounds >= _TRUSTED)[news.atoms]
+        known = (sums.rounds > 0)[news.atoms]
         sizes = news.given_sizes
         if all(report.trials is not None for report in news.reports):
-            known = (sums.rounds > 0)[news.atoms]
             expected = ratio(sums.trials, sums.sizes)[news.atoms] * news.rounds
             observed = total(news.report, news.trials * known, len(sizes))
             sizes = traffic.measure(news, observed, total(news.report, expected * known, len(sizes)))
         if news.live_rounds:
-            self._watch(news, sizes[news.report] * news.rounds, trusted, window)
+            self._watch(news, sizes[news.report] * news.rounds, known, window)
         self._averages.add(news, sizes)
 
-    def _watch(self, news: News, sizes: Floats, trusted: Marks, window: float) -> None:
+    def _watch(self, news: News, sizes: Floats, known: Marks, window: float) -> None:
         """Compare each group's reward and total consumption with what its means predicted."""
         layout, averages = self._layout, self._averages
         of_reward, of_use = averages.typical_shares()
         groups = self._group[news.atoms]
 
         def by_group(values: Floats) -> Floats:
-            return total(groups, values * trusted, self._groups)
+            return total(groups, values * known, self._groups)
 
         def kept(drift: Drift, observed: Floats, means: Floats, typical: Floats) -> Floats:
             predicted = means[news.atoms] * sizes
@@ -74,12 +82,15 @@ class AtomModel(Saved):
 
         costs = total(news.outcome, news.amounts, len(news.atoms))
         mean_costs = layout.by_atom(averages.mean_amounts())
-        shares = np.minimum(
-            kept(self._reward_drift, news.rewards, averages.mean_rewards(), of_reward * self._most),
-            kept(self._cost_drift, costs, mean_costs, layout.by_atom(of_use[layout.rows] * self._worst)),
-        )
+        by_reward = kept(self._reward_drift, news.rewards, averages.mean_rewards(), of_reward * self._most)
+        by_cost = kept(self._cost_drift, costs, mean_costs, layout.by_atom(of_use[layout.rows] * self._worst))
+        shares = self._least_kept(by_reward, by_cost)
         if shares.min() < 1:
             averages.forget(shares[self._group])
+
+    def _least_kept(self, by_reward: Floats, by_cost: Floats) -> Floats:
+        """Either kind of drift makes a group forget all of its sums."""
+        return np.minimum(by_reward, by_cost)
 
     def add_rewards(self, rewards: Floats, trials: Floats, window: float) -> None:
         """Rewards are averaged over rounds here, so it does not matter which trials have ripened."""
@@ -100,31 +111,68 @@ class AtomModel(Saved):
         layout, averages, pending = self._layout, self._averages, prospects.pending
         of_reward, of_use = averages.typical_shares()
         untried = averages.atoms.rounds == 0
-        sizes = np.where(untried, 1.0, averages.atoms.sizes)
-        rewards, consumption = averages.mean_rewards(), averages.mean_amounts()
-
-        prices = prospects.prices[layout.rows]
-        of_cost = prices * (prices * averages.amount_deviations() - 2 * averages.joint_deviations())
-        deviations = np.maximum(averages.reward_deviations() + layout.by_atom(of_cost), 0.0)
-        typical_costs = layout.by_atom((prices * of_use[layout.rows] * self._worst / 2) ** 2)
-        imagined = _IMAGINED * ((of_reward * self._most) ** 2 + typical_costs)
+        deviations = averages.reward_deviations()
         # An outcome that sums many trials is steadier than one trial of the same size.
-        imagined /= np.maximum(ratio(averages.atoms.trials, averages.atoms.rounds), 1.0)
-        errors = np.sqrt((deviations + imagined) / (sizes * (sizes + pending)))
+        typical_squares = of_reward**2 / self._trials_per_round()
 
-        bonuses = errors * prospects.optimism(prospects.future / (sizes + pending))
-        # A steady small loss may be the cost of a reward that is too rare to have come yet.
-        bonuses += (rewards < 0) * _JACKPOTS * self._most / (sizes + pending)
+        lump = self._lump(deviations, of_reward, float(typical_squares.mean()))
+        rewards, sizes = self._borrow(lump)
+        rewards[untried] = 0.0
+        sizes[untried] = 1.0
+        promised = self._with_pending(sizes, pending)
+        imagined = _IMAGINED * typical_squares * self._most**2
+        errors = np.sqrt((deviations + imagined) / (sizes * promised))
+
+        bonuses = errors * prospects.optimism(self._turns * prospects.future / promised)
+        losing = (averages.atoms.rewards < 0) & ~untried
+        if losing.any():  # A steady small loss may be the cost of a reward that is too rare to have come yet.
+            tries = self._with_pending(averages.atoms.sizes, pending)[losing].sum()
+            bonuses[losing] += _JACKPOTS * self._most[losing] / tries
         # A declared maximum that is too low must not end exploration.
-        ceiling = self._most * (2 * of_reward if of_reward > 1.01 else 1.0)
+        ceiling = self._most * (max(_HEADROOM * of_reward, 1.0) if of_reward > 1.01 else 1.0)
         bonuses = np.minimum(bonuses, np.maximum(ceiling - rewards, 0.0))
 
+        consumption = averages.mean_amounts()
         if untried.any():  # The best and free, until it is being tried.
-            waiting = untried & (pending > 0)
+            waiting = self._waiting(untried, pending)
             bonuses[untried] = ceiling[untried]
             bonuses[waiting] = of_reward * self._most[waiting] / np.sqrt(1 + pending[waiting])
             consumption += waiting[layout.owners] * of_use[layout.rows] * self._worst / 2
         return Prediction(rewards, errors, bonuses, consumption, untried)
+
+    def _lump(self, deviations: Floats, typical: float, typical_square: float) -> float:
+        """The variance of a reward over its mean, in shares of the maxima: the size of its lumps, were they Poisson.
+
+        It is pooled over all atoms and one imagined outcome. The deviations of n rounds sum n - 1 variances.
+        """
+        variances = ratio(deviations, self._most**2).sum()
+        means = ratio(np.abs(self._averages.mean_rewards()), self._most)
+        repeats = np.maximum(self._averages.atoms.rounds - 1, 0.0)
+        return float((variances + typical_square) / (means @ repeats + typical))
+
+    def _borrow(self, lump: float) -> tuple[Floats, Floats]:
+        """Each atom's mean reward, drawn toward the mean m of all plays, and the size of the data that it rests on.
+
+        In shares of the maxima, this is (sum(y) + a lump) / (sum(s) + a lump / m): the Gamma-Poisson posterior of
+        `credibility.py`, for a prior of the fixed shape a. Good atoms are played most, so m is an optimistic prior.
+        Losses count in it by their size, and one imagined lump keeps it above 0.
+        """
+        sums = self._averages.atoms
+        common = (ratio(np.abs(sums.rewards), self._most).sum() + lump) / (sums.sizes.sum() + lump)
+        sizes = sums.sizes + _BORROWED * lump / common
+        return ratio(sums.rewards + _BORROWED * lump * self._most, sizes), sizes
+
+    def _trials_per_round(self) -> Floats:
+        sums = self._averages.atoms
+        return np.maximum(ratio(sums.trials, sums.rounds), 1.0)
+
+    def _with_pending(self, sizes: Floats, pending: Floats) -> Floats:
+        """Plays that await feedback already count as data, or one bonus would be acted on again and again."""
+        return sizes + pending
+
+    def _waiting(self, untried: Marks, pending: Floats) -> Marks:
+        """The atoms whose first plays await feedback."""
+        return untried & (pending > 0)
 
     def inherit(self, old: object, overlap: Overlap) -> None:
         """All that this model knows is in the averages."""

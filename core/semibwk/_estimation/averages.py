@@ -35,7 +35,7 @@ class EntrySums(Sums):
     amounts: Floats
     squares: Floats
     products: Floats
-    """Of the amount and the atom's reward."""
+    """Of the amount and the atom's reward. No model reads it, but it is part of the saved format."""
 
 
 class Averages(Saved):
@@ -87,10 +87,6 @@ class Averages(Saved):
     def amount_deviations(self) -> Floats:
         return np.maximum(self.entries.squares - self.entries.amounts * self.mean_amounts(), 0.0)
 
-    def joint_deviations(self) -> Floats:
-        """For each entry, the sum of the products of its deviations with those of the reward."""
-        return self.entries.products - self.entries.amounts * self.mean_rewards()[self._layout.owners]
-
     def typical_shares(self) -> tuple[float, Floats]:
         """The size of a typical reward, and of a typical use of each resource, as shares of the declared maxima.
 
@@ -103,7 +99,7 @@ class Averages(Saved):
         rewards = ratio(np.maximum(np.abs(self.atoms.rewards), np.sqrt(self.atoms.squares)), most).sum()
         amounts = layout.by_resource(self.entries.amounts / worst)
         of_use = np.where(amounts > 0, ratio(layout.by_resource(self.entries.squares / worst**2), amounts), 1.0)
-        return (float(squares / rewards) if rewards > 0 else 1.0), of_use
+        return (float(squares / rewards) if squares > 0 else 1.0), of_use
 
     def estimates(self) -> Estimates:
         """The errors count one imagined deviation of typical size, so that a few equal outcomes never look certain."""
