@@ -12,18 +12,17 @@ from typing import NamedTuple
 import numpy as np
 
 from semibwk._budget.traffic import Progress
+from semibwk._estimation.tuning import SHORTEST_WINDOW, WINDOW_DELAYS
 from semibwk._model.limits import Limits
 from semibwk._state.saving import Saved, stored
 from semibwk._util.types import Floats, Marks
 
-_SHORTEST_WINDOW = 0.05
-"""A balance is spread over at least this share of a period, or the last rounds would swing wildly."""
-_WINDOW_DELAYS = 6.0
-"""It is also at least so many median delays of a reward: steering faster than the news comes makes the prices swing."""
 _EARLY = 0.98
 """A least use is planned to be reached after this share of the traffic, so that bad luck can be made up for."""
 _PATIENCE, _FEWEST_DECISIONS = 0.15, 12
 """A limit counts as unmet once it was out of reach for this share of a period, and for so many decisions."""
+_PATIENCE_WHILE_KEPT = 2.0
+"""A limit on cost that the run so far has kept must be out of reach for so many periods: dear hours pass."""
 _MISSED = 0.1
 """A period has missed a limit if it ends so far off."""
 _MOST_UNRIPE = 0.1
@@ -44,7 +43,7 @@ class Returns(NamedTuple):
     unripe_share: float
     """The share of the trials that the learner knows to be awaiting their rewards."""
     heard_share: float = 1.0
-    """The share of all gains that the learner's estimates include."""
+    """The learner's estimates over the true gains: less while rewards are late, and more after a rosy warm start."""
     delay: float = 0.0
     """The median delay of a reward, in periods."""
 
@@ -154,7 +153,8 @@ class LimitBooks(Saved):
         messages = []
         for at, (row, balance) in enumerate(zip(self._limited, self._balances(returns), strict=True)):
             limit = f"the limit max_cost_per_reward of {self._most_costs[at]:g} for {self.resources[row]!r}"
-            if out_of_reach[at] and not too_early:
+            is_lasting = balance <= -_MISSED * returns.spent[row] or self._periods_unmet[at] >= _PATIENCE_WHILE_KEPT
+            if out_of_reach[at] and is_lasting and not too_early:
                 messages.append(f"{limit} cannot be met now: next to nothing earns enough, so little is played")
             elif period_is_over and balance < -_MISSED * returns.spent[row]:
                 messages.append(f"{limit} was not met in this period, by over 10%: that carries forward")
@@ -177,5 +177,5 @@ class LimitBooks(Saved):
 def _window(progress: Progress, returns: Returns) -> float:
     """The periods over which a balance is evened out."""
     window = 1 - progress.moment if progress.period == 0 else progress.window
-    window = max(window, _WINDOW_DELAYS * returns.delay)
-    return max(min(window, progress.periods_left), _SHORTEST_WINDOW)
+    window = max(window, WINDOW_DELAYS * returns.delay)
+    return max(min(window, progress.periods_left), SHORTEST_WINDOW)

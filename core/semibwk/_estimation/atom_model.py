@@ -12,21 +12,13 @@ from semibwk._estimation.drift import Drift
 from semibwk._estimation.news import News
 from semibwk._estimation.outlook import Prediction, Prospects
 from semibwk._estimation.traffic import Traffic
+from semibwk._estimation.tuning import BORROWED_LUMPS, IMAGINED_DEVIATIONS, JACKPOTS, REWARD_HEADROOM
 from semibwk._model.abilities import HasNesting, offers
 from semibwk._model.layout import Layout
 from semibwk._model.learning import Overlap
 from semibwk._model.protocols import Polytope
 from semibwk._state.saving import Saved, stored
 from semibwk._util.types import Floats, Marks
-
-_BORROWED = 0.5
-"""The lumps of reward that each atom starts with, over the rounds in which an average play would earn them."""
-_IMAGINED = 1.5
-"""Squared deviations of typical size that are added to the observed ones, so that a few zeros never look certain."""
-_JACKPOTS = 1.0
-"""The rewards of the declared maximum that the atoms which lose money may yet bring, all of them together."""
-_HEADROOM = 2.0
-"""Where rewards exceed their declared maxima, an atom may earn so many typical rewards."""
 
 
 def _share_of_rounds(polytope: Polytope) -> float:
@@ -84,13 +76,9 @@ class AtomModel(Saved):
         mean_costs = layout.by_atom(averages.mean_amounts())
         by_reward = kept(self._reward_drift, news.rewards, averages.mean_rewards(), of_reward * self._most)
         by_cost = kept(self._cost_drift, costs, mean_costs, layout.by_atom(of_use[layout.rows] * self._worst))
-        shares = self._least_kept(by_reward, by_cost)
+        shares = np.minimum(by_reward, by_cost)
         if shares.min() < 1:
             averages.forget(shares[self._group])
-
-    def _least_kept(self, by_reward: Floats, by_cost: Floats) -> Floats:
-        """Either kind of drift makes a group forget all of its sums."""
-        return np.minimum(by_reward, by_cost)
 
     def add_rewards(self, rewards: Floats, trials: Floats, window: float) -> None:
         """Rewards are averaged over rounds here, so it does not matter which trials have ripened."""
@@ -119,22 +107,22 @@ class AtomModel(Saved):
         rewards, sizes = self._borrow(lump)
         rewards[untried] = 0.0
         sizes[untried] = 1.0
-        promised = self._with_pending(sizes, pending)
-        imagined = _IMAGINED * typical_squares * self._most**2
+        promised = sizes + pending  # Or one bonus would be acted on again and again while feedback is awaited.
+        imagined = IMAGINED_DEVIATIONS * typical_squares * self._most**2
         errors = np.sqrt((deviations + imagined) / (sizes * promised))
 
         bonuses = errors * prospects.optimism(self._turns * prospects.future / promised)
         losing = (averages.atoms.rewards < 0) & ~untried
         if losing.any():  # A steady small loss may be the cost of a reward that is too rare to have come yet.
-            tries = self._with_pending(averages.atoms.sizes, pending)[losing].sum()
-            bonuses[losing] += _JACKPOTS * self._most[losing] / tries
+            tries = (averages.atoms.sizes + pending)[losing].sum()
+            bonuses[losing] += JACKPOTS * self._most[losing] / tries
         # A declared maximum that is too low must not end exploration.
-        ceiling = self._most * (max(_HEADROOM * of_reward, 1.0) if of_reward > 1.01 else 1.0)
+        ceiling = self._most * (max(REWARD_HEADROOM * of_reward, 1.0) if of_reward > 1.01 else 1.0)
         bonuses = np.minimum(bonuses, np.maximum(ceiling - rewards, 0.0))
 
         consumption = averages.mean_amounts()
         if untried.any():  # The best and free, until it is being tried.
-            waiting = self._waiting(untried, pending)
+            waiting = untried & (pending > 0)
             bonuses[untried] = ceiling[untried]
             bonuses[waiting] = of_reward * self._most[waiting] / np.sqrt(1 + pending[waiting])
             consumption += waiting[layout.owners] * of_use[layout.rows] * self._worst / 2
@@ -159,20 +147,12 @@ class AtomModel(Saved):
         """
         sums = self._averages.atoms
         common = (ratio(np.abs(sums.rewards), self._most).sum() + lump) / (sums.sizes.sum() + lump)
-        sizes = sums.sizes + _BORROWED * lump / common
-        return ratio(sums.rewards + _BORROWED * lump * self._most, sizes), sizes
+        sizes = sums.sizes + BORROWED_LUMPS * lump / common
+        return ratio(sums.rewards + BORROWED_LUMPS * lump * self._most, sizes), sizes
 
     def _trials_per_round(self) -> Floats:
         sums = self._averages.atoms
         return np.maximum(ratio(sums.trials, sums.rounds), 1.0)
-
-    def _with_pending(self, sizes: Floats, pending: Floats) -> Floats:
-        """Plays that await feedback already count as data, or one bonus would be acted on again and again."""
-        return sizes + pending
-
-    def _waiting(self, untried: Marks, pending: Floats) -> Marks:
-        """The atoms whose first plays await feedback."""
-        return untried & (pending > 0)
 
     def inherit(self, old: object, overlap: Overlap) -> None:
         """All that this model knows is in the averages."""

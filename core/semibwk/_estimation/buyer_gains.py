@@ -4,21 +4,28 @@ All bids on a keyword share one rate, so a click at any bid informs them all. Ke
 """
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from semibwk._estimation.arrays import Sums, ratio, take, total
-from semibwk._estimation.credibility import Rates, borrow
+from semibwk._estimation.credibility import borrow
 from semibwk._estimation.drift import Drift
 from semibwk._estimation.rungs import Rungs
+from semibwk._estimation.tuning import FEW_REWARDS, LEAST_SCATTER, SWAMPED
 from semibwk._state.saving import Saved, stored
 from semibwk._util.types import Floats, Ints, Marks
 
-_LEAST_SCATTER = 0.05
-"""The gain of a win is taken to differ by at least this share between the rungs of one group."""
-_FEW_REWARDS = 4.0
-"""A cell that should have had fewer rewards than this says little about that scatter."""
+
+class CellGains(NamedTuple):
+    """For each rung, the gain of a win in its cell."""
+
+    means: Floats
+    errors: Floats
+    own_errors: Floats
+    """The standard error that all cells of a group share, and that of each cell by itself."""
+    exposures: Floats
+    """The wins that the group's estimate rests on, with the worth of what it borrows."""
 
 
 @dataclass
@@ -30,6 +37,11 @@ class GainSums(Sums):
     squared_wins: Floats
     squared_gains: Floats
     products: Floats
+
+    def scale_gains(self, factors: Floats | float) -> None:
+        self.gains *= factors
+        self.squared_gains *= factors**2
+        self.products *= factors
 
 
 class BuyerGains(Saved):
@@ -57,13 +69,18 @@ class BuyerGains(Saved):
 
     def watch(self, groups: Ints, wins: Floats, gains: Floats, rounds: float, window: float) -> None:
         """Before `add`: let the groups whose rate has changed forget their past."""
-        noise = self._noise()
-        rates = borrow(self._sums.gains, self._sums.wins, noise)
+        sums, noise = self._sums, self._noise()
+        rates = borrow(sums.gains, sums.wins, noise)
         wins = total(groups, wins, len(self._most))
         observed = total(groups, gains, len(self._most)) / self._most
         predicted = wins * rates.means
         variances = noise * (np.abs(predicted) + np.abs(observed)) / 2 + (wins * rates.errors) ** 2
-        self._sums.fade(self._drift.watch(observed, predicted, variances, rounds, window))
+        sums.fade(self._drift.watch(observed, predicted, variances, rounds, window))
+
+    def follow_level(self) -> None:
+        """If all groups together keep missing a long past, scale that. How they compare stays known."""
+        if self._drift.predictions.sum() < SWAMPED * self._sums.gains.sum():
+            self._sums.scale_gains(self._drift.common_change())
 
     def shift(self, gains: Floats) -> None:
         """Add to each group's gains, where they were misread. Its past then counts as one report."""
@@ -86,28 +103,34 @@ class BuyerGains(Saved):
         bound = min(self._largest, max(1.0, float(sums.gains.sum()) / max(float(sums.wins.sum()), 1.0)))
         return float(min((max(deviations, 0.0) + bound**2) / (max(at_noise_1, 0.0) + bound), bound))
 
-    def estimate(self, wins: Floats, gains: Floats) -> Rates:
-        """The gain of a win at each rung. The sums of each rung's cells show how it changes with the price."""
+    def estimate(self, wins: Floats, gains: Floats, charged: Floats) -> CellGains:
+        """The gain of a win at each rung, given each cell's wins, their gains, and what their cost took off those.
+
+        Rivals bid about what a win is worth, so the first guess is that wins just pay for themselves. Where cost is
+        not charged, only the ratios between keywords matter, and the guess is the declared maximum.
+        """
         rungs, noise = self._rungs, self._noise()
-        rates = borrow(self._sums.gains, self._sums.wins, noise)
         most = self._most[rungs.group]
+        break_even = float((charged / most).sum() / wins.sum()) if charged.sum() > 0 < wins.sum() else 1.0
+        rates = borrow(self._sums.gains, self._sums.wins, noise, guess=min(break_even, 1.0))
+        means, errors, exposures = (values[rungs.group] for values in rates)
+
         at_one_rate = wins * ratio(rungs.by_group(gains), rungs.by_group(wins))[rungs.group]
         one_reward = most * noise
-        prior_gain = one_reward / _scatter(np.abs(gains) / one_reward, np.abs(at_one_rate) / one_reward)
-        factors = 1 + (gains - at_one_rate) / (np.abs(at_one_rate) + prior_gain)
-        means, errors, exposures = (values[rungs.group] for values in rates)
-        factor_errors = np.sqrt(one_reward / (np.abs(at_one_rate) + prior_gain))
-        both_errors = np.hypot(errors, means * factor_errors)
-        return Rates(most * means * factors, most * both_errors, exposures * (errors / both_errors) ** 2)
+        scatter = _scatter(np.abs(gains) / one_reward, np.abs(at_one_rate) / one_reward)
+        evidence = np.abs(at_one_rate) + one_reward / scatter
+        by_price = 1 + (gains - at_one_rate) / evidence
+        # Only a scatter that the data have shown is worth exploring.
+        own_variances = one_reward / evidence * (1 - LEAST_SCATTER**2 / scatter)
+        return CellGains(most * means * by_price, most * errors, most * means * np.sqrt(own_variances), exposures)
 
     def inherit(self, old: Self, groups: Ints, reward_ratio: float, weight_ratios: Floats) -> None:
         gain_ratios = take(old._most, groups) * reward_ratio / self._most
         self._sums = sums = old._sums.taken(groups)
         sums.wins *= weight_ratios
-        sums.gains *= gain_ratios
         sums.squared_wins *= weight_ratios**2
-        sums.squared_gains *= gain_ratios**2
-        sums.products *= weight_ratios * gain_ratios
+        sums.products *= weight_ratios
+        sums.scale_gains(gain_ratios)
         self._drift.ages = take(old._drift.ages, groups)
         self._largest = old._largest * float(gain_ratios.max())
 
@@ -117,7 +140,7 @@ def _scatter(counts: Floats, expected: Floats) -> float:
 
     Two standard errors come off, so that chance is not taken for a pattern.
     """
-    weights = 1 / (expected + _FEW_REWARDS) ** 2
+    weights = 1 / (expected + FEW_REWARDS) ** 2
     excess = weights @ ((counts - expected) ** 2 - expected)
     error = np.sqrt(weights**2 @ (2 * expected**2 + expected))
-    return max(float((excess - 2 * error) / (weights @ expected**2 + 1)), _LEAST_SCATTER**2)
+    return max(float((excess - 2 * error) / (weights @ expected**2 + 1)), LEAST_SCATTER**2)

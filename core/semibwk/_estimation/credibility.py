@@ -13,11 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from semibwk._estimation.arrays import ratio
+from semibwk._estimation.tuning import PRIOR_GROUPS, PRIOR_SCATTER
 from semibwk._util.types import Floats
 
-_PRIOR_SCATTER = 0.6
-_PRIOR_GROUPS = 2.0
-"""Until the data say otherwise, rates are taken to differ by 60%. That belief counts for two well-known groups."""
 _PASSES = 3
 
 
@@ -30,24 +28,28 @@ class Rates(NamedTuple):
     """What the estimate rests on: the group's own exposure, and the worth of what it borrows."""
 
 
-def borrow(totals: Floats, exposures: Floats, noise: float) -> Rates:
-    """Estimate each group's rate. One imagined event keeps the common rate above 0."""
+def borrow(totals: Floats, exposures: Floats, noise: float, guess: float = 1.0) -> Rates:
+    """Estimate each group's rate. One imagined event keeps the common rate above 0.
+
+    Until the exposure is enough for one event at the rate of the `guess`, the rest of that is imagined too.
+    """
     own = ratio(totals, exposures)
-    common = (max(totals.sum(), 0.0) + noise) / (exposures.sum() + noise)
-    relative_variance = _PRIOR_SCATTER**2
+    imagined_exposure = max(noise / guess - exposures.sum(), noise)
+    common = (max(totals.sum(), 0.0) + noise) / (exposures.sum() + imagined_exposure)
+    relative_variance = PRIOR_SCATTER**2
     for _ in range(_PASSES):
         prior_exposure = noise / (relative_variance * common)
         credit = exposures / (exposures + prior_exposure)
-        common = (max(credit @ own, 0.0) * prior_exposure + noise) / (credit.sum() * prior_exposure + noise)
+        common = (max(credit @ own, 0.0) * prior_exposure + noise) / (credit.sum() * prior_exposure + imagined_exposure)
         # Each group's squared deviation, less what its noise accounts for, weighted as in the likelihood equation.
         excess = credit**2 @ (own / common - 1) ** 2 - relative_variance * (credit @ (1 - credit))
         evidence = credit @ credit
-        relative_variance = (max(excess, 0.0) + _PRIOR_GROUPS * _PRIOR_SCATTER**2) / (evidence + _PRIOR_GROUPS)
+        relative_variance = (max(excess, 0.0) + PRIOR_GROUPS * PRIOR_SCATTER**2) / (evidence + PRIOR_GROUPS)
 
     prior_exposure = noise / (relative_variance * common)
     credit = exposures / (exposures + prior_exposure)
     means = credit * own + (1 - credit) * common
     # As in the Gamma posterior, a group's variance is in proportion to its own rate.
     own_variance = noise * np.maximum(means, (1 - credit) * common) / (exposures + prior_exposure)
-    common_variance = common * noise / (credit.sum() * prior_exposure + noise)
+    common_variance = common * noise / (credit.sum() * prior_exposure + imagined_exposure)
     return Rates(means, np.sqrt(own_variance + (1 - credit) ** 2 * common_variance), exposures + prior_exposure)

@@ -12,15 +12,9 @@ import numpy as np
 from semibwk._estimation.credibility import borrow
 from semibwk._estimation.rungs import Rungs
 from semibwk._estimation.smoothing import Chains, Spline
+from semibwk._estimation.tuning import COMMON_REACH, COMMON_SPREAD, MOST_COUNTS, OWN_REACH, OWN_SPREAD
 from semibwk._state.saving import Saved, stored
 from semibwk._util.types import Floats
-
-_COMMON_SPREAD, _COMMON_REACH = 5.0, 2.0
-"""The prior guess may be off a hundredfold, and that error may change fivefold when the price doubles."""
-_OWN_SPREAD, _OWN_REACH = 0.5, 1.5
-"""A group may be off the common curve by half, and that may change by as much when the price doubles."""
-_MOST_COUNTS = 20.0
-"""However many counts a rung has, they show the common curve only up to the group's own, so they weigh at most this."""
 
 
 class Fit(NamedTuple):
@@ -42,8 +36,8 @@ class Curves(Saved):
         self._rungs = rungs
         gaps = np.diff(rungs.positions, append=np.inf)
         gaps[rungs.lasts] = np.inf
-        self._own_chains = Chains.of(gaps, _OWN_SPREAD, _OWN_REACH)
-        self._spline = Spline.of(rungs.level_positions, _COMMON_SPREAD, _COMMON_REACH)
+        self._own_chains = Chains.of(gaps, OWN_SPREAD, OWN_REACH)
+        self._spline = Spline.of(rungs.level_positions, COMMON_SPREAD, COMMON_REACH)
         self._common = np.zeros(len(rungs.level_positions))
         self._volumes = np.ones(len(rungs.names))
         self._own = np.zeros(len(rungs.group))
@@ -53,7 +47,7 @@ class Curves(Saved):
         rungs = self._rungs
         guessed = exposures * prior
         expected = guessed * self._volumes[rungs.group]
-        weights = 1 / (1 + np.maximum(counts, expected * self._at_rungs(self._common)) / _MOST_COUNTS)
+        weights = 1 / (1 + np.maximum(counts, expected * self._at_rungs(self._common)) / MOST_COUNTS)
         self._common = self._spline.modes(
             rungs.by_level(weights * counts), rungs.by_level(weights * expected), self._common
         )

@@ -8,14 +8,8 @@ a quiet night as followed by a busier day, and a sudden change as here to stay.
 
 import numpy as np
 
+from semibwk._estimation.tuning import MEAN_SPREAD, PATTERN_SPREAD, SECOND_WAVE, SLOT_NOISES
 from semibwk._util.types import Floats
-
-_MEAN_SPREAD = 2.0
-_PATTERN_SPREAD = 0.6
-"""A cycle makes traffic a few times as heavy at its peak as at its low, and a step about doubles or halves it."""
-_SECOND_WAVE = 1 / 3
-_NOISES = np.array([0.05, 0.15, 0.45])
-"""How far a slot may be off the pattern, from nearly regular traffic to hardly any pattern."""
 
 
 def forecast_sizes(observed: Floats, expected: Floats) -> Floats:
@@ -25,11 +19,11 @@ def forecast_sizes(observed: Floats, expected: Floats) -> Floats:
         return np.ones(len(seen))
     log_sizes = np.log((observed[seen] + 0.5) / (expected[seen] + 0.5))
     counting_noise = 1 / (np.minimum(observed, expected)[seen] + 0.5)
-    step_at = np.flatnonzero(seen)[_likeliest_step(log_sizes, 1 / (counting_noise + _NOISES[0] ** 2))]
+    step_at = np.flatnonzero(seen)[_likeliest_step(log_sizes, 1 / (counting_noise + SLOT_NOISES[0] ** 2))]
 
     # There is one regression for each pattern (axis 0) and each size of noise (axis 1).
     designs = _designs(len(seen), step_at)[:, None]
-    variances = _NOISES[:, None] ** 2 + counting_noise
+    variances = np.square(SLOT_NOISES)[:, None] + counting_noise
     weighted = designs[:, :, seen].swapaxes(-1, -2) / variances[:, None]
     precisions = np.eye(designs.shape[-1]) + weighted @ designs[:, :, seen]
     scores = weighted @ log_sizes[:, None]
@@ -55,9 +49,9 @@ def _likeliest_step(values: Floats, weights: Floats) -> int:
 def _designs(slots: int, step_at: int) -> Floats:
     """The design matrix of each pattern, scaled so that its coefficients are standard normal beforehand."""
     angles = 2 * np.pi * (np.arange(slots) + 0.5) / slots
-    waves = [np.cos(angles), np.sin(angles), _SECOND_WAVE * np.cos(2 * angles), _SECOND_WAVE * np.sin(2 * angles)]
+    waves = [np.cos(angles), np.sin(angles), SECOND_WAVE * np.cos(2 * angles), SECOND_WAVE * np.sin(2 * angles)]
     designs = np.zeros((3, slots, 1 + len(waves)))
-    designs[:, :, 0] = _MEAN_SPREAD
-    designs[1, :, 1:] = _PATTERN_SPREAD * np.transpose(waves)
-    designs[2, step_at:, 1] = _PATTERN_SPREAD
+    designs[:, :, 0] = MEAN_SPREAD
+    designs[1, :, 1:] = PATTERN_SPREAD * np.transpose(waves)
+    designs[2, step_at:, 1] = PATTERN_SPREAD
     return designs

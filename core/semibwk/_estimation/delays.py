@@ -9,6 +9,7 @@ import bisect
 
 import numpy as np
 
+from semibwk._estimation.tuning import DELAY_SHAPES, GUESSED_EVENTS, LONG_DELAY, PRIOR_EVENTS
 from semibwk._state.saving import Saved, stored
 from semibwk._util.types import Floats
 
@@ -20,16 +21,8 @@ _INNER_EDGES = EDGES[1:-1].tolist()
 _WIDTHS = np.diff(EDGES)
 
 _SCALES = np.geomspace(0.5, 30 * _DAY, 80)
-_LONG = 2 * _DAY
-"""All scales are alike beforehand, but beyond this they fade: it is dearer to hope for rewards that never come."""
-_SHAPES = {0.4: 0.05, 0.5: 0.05, 0.6: 0.05, 0.7: 0.05, 0.85: 0.1, 1.0: 0.5, 1.4: 0.05, 2.0: 0.05, 4.0: 0.05, 12.0: 0.05}
-"""Weibull's shape parameter, with its prior probability. 1 is the exponential distribution."""
 _STRAYS = 1e-4
 """Under each distribution, this share comes at any time, so that one stray rules none out."""
-_PRIOR_EVENTS = 10.0
-"""In each bucket, the Weibull average weighs as much as the wins that bring so many events in all."""
-_GUESSED_EVENTS = 6.0
-"""A guess at the rate of events weighs as much as so many of them."""
 _COHORT_WIDTH = 0.15
 """Wins are kept together if their ages differ by less than this share."""
 
@@ -44,9 +37,9 @@ def _weibull(scale: float, shape: float) -> Floats:
     return normalised
 
 
-_CANDIDATES = np.array([_weibull(scale, shape) for shape in _SHAPES for scale in _SCALES])
+_CANDIDATES = np.array([_weibull(scale, shape) for shape in DELAY_SHAPES for scale in _SCALES])
 _LOG_CANDIDATES = np.log(_CANDIDATES)
-_LOG_PRIOR = np.array([np.log(chance) - scale / _LONG for chance in _SHAPES.values() for scale in _SCALES])
+_LOG_PRIOR = np.array([np.log(chance) - scale / LONG_DELAY for chance in DELAY_SHAPES.values() for scale in _SCALES])
 CLICK_PRIOR = _weibull(_HOUR, 1.0)
 REWARD_PRIOR = _weibull(3 * _DAY, 1.0)
 """What is assumed until the first one has come."""
@@ -78,13 +71,13 @@ def fit(events: Floats, exposures: Floats, prior: Floats, guessed_rate: float | 
     if count <= 0 or exposures[0] <= 0:
         return prior
     if guessed_rate:
-        count, imagined_wins = count + _GUESSED_EVENTS, _GUESSED_EVENTS / guessed_rate
+        count, imagined_wins = count + GUESSED_EVENTS, GUESSED_EVENTS / guessed_rate
     # The rate of events has a Gamma prior, and is integrated out.
     log_posterior = _LOG_PRIOR + _LOG_CANDIDATES @ events - count * np.log(_CANDIDATES @ exposures + imagined_wins)
     weights = np.exp(log_posterior - log_posterior.max())
     smooth = weights @ _CANDIDATES / weights.sum()
     rate = count / (smooth @ exposures + imagined_wins)
-    rates = (events + _PRIOR_EVENTS * smooth) / (exposures + _PRIOR_EVENTS / rate)
+    rates = (events + PRIOR_EVENTS * smooth) / (exposures + PRIOR_EVENTS / rate)
     shares: Floats = rates / rates.sum()
     return shares
 
@@ -153,11 +146,6 @@ class LateRewards(Saved):
     def typical_reward(self) -> float | None:
         """The mean size of a reward, weighted by size, once there has been one."""
         return self._squares / self._by_delay.sum() if self._squares > 0 else None
-
-    @property
-    def deviation(self) -> float:
-        """The standard deviation of the sum of all rewards, if each came by chance."""
-        return float(np.sqrt(self._squares))
 
     def fit(self, now: float, guessed_rate: float | None = None) -> Floats:
         """Return the share of all rewards that comes in each bucket. `guessed_rate` is in typical rewards a win."""

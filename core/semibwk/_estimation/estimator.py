@@ -12,6 +12,7 @@ from semibwk._estimation.news import News
 from semibwk._estimation.outlook import Outlook, Prediction, Prospects
 from semibwk._estimation.plan import Plan
 from semibwk._estimation.traffic import Traffic
+from semibwk._estimation.tuning import ENOUGH_TRIALS, EXPLORE, GROWTH, MOST_UNREAD, PART_OF_A_PERIOD
 from semibwk._model.layout import Layout
 from semibwk._model.learning import Estimates, Feedback, Forecast, Overlap, Setting, Situation
 from semibwk._state import format_2
@@ -19,16 +20,6 @@ from semibwk._state.saving import Saved, dump, keys_of, restore, stored
 from semibwk._util import checks
 from semibwk._util.kernel import kernel
 from semibwk._util.types import Floats, Ints, State
-
-_GROWTH = 0.1
-"""The estimates are due once the rounds behind them have grown by this share: overall, or for the atoms played."""
-_PART_OF_A_PERIOD = 0.01
-_ENOUGH_TRIALS = 200.0
-"""They are also due after each hundredth of a period, if that had room for enough trials to show a change."""
-_MOST_UNREAD = 64
-"""They are due after so many rounds at the latest."""
-_PRICE_SMOOTHING = 0.1
-"""The solver's prices jump as the plan moves between vertices, so they are averaged over about ten rounds."""
 
 
 @kernel
@@ -38,7 +29,7 @@ def _staleness(played: Ints, rounds: Floats, max_trials: Floats, horizon: float)
     for atom in played:
         growth += 1 / (rounds[atom] + 1) / len(played)
         trials += max_trials[atom]
-    return max(growth / _GROWTH, min(1 / (_PART_OF_A_PERIOD * horizon), trials / _ENOUGH_TRIALS))
+    return max(growth / GROWTH, min(1 / (PART_OF_A_PERIOD * horizon), trials / ENOUGH_TRIALS))
 
 
 class Estimator(Saved):
@@ -72,7 +63,7 @@ class Estimator(Saved):
     _prediction: Prediction | None = stored("outlook")
     _plan: Plan | None = stored("plan")
 
-    def __init__(self, setting: Setting, explore: float = 0.35) -> None:
+    def __init__(self, setting: Setting, explore: float = EXPLORE) -> None:
         problem = setting.problem
         self._setting = setting
         self._explore = checks.amount(explore, "explore")
@@ -106,13 +97,13 @@ class Estimator(Saved):
             self._extra_rounds += feedback.rounds - 1
             problem, played = self._setting.problem, feedback.atoms[: feedback.played]
             self._staleness += _staleness(played, self._averages.atoms.rounds, problem.max_trials, problem.horizon)
-        if len(self._unread) >= _MOST_UNREAD:
+        if len(self._unread) >= MOST_UNREAD:
             self._read()
 
     def add_rewards(self, atoms: Ints, rewards: Floats) -> None:
         """Take `rewards` that earlier plays of these `atoms` earned after their feedback."""
         np.add.at(self._late_rewards, atoms, rewards)
-        self._staleness += 1 / (1 + _GROWTH * self._averages.atoms.rounds[atoms].sum())
+        self._staleness += 1 / (1 + GROWTH * self._averages.atoms.rounds[atoms].sum())
 
     def ripen(self, atoms: Ints, trials: Floats, rewards: Floats) -> None:
         """Take more `trials` of these `atoms` that have had the time to earn, and the `rewards` that have come."""
@@ -140,7 +131,7 @@ class Estimator(Saved):
         if self._staleness >= 1:
             self._read()
         past = situation.round + self._extra_rounds
-        self._staleness += max(1 / _MOST_UNREAD, 1 / (1 + _GROWTH * past))
+        self._staleness += max(1 / MOST_UNREAD, 1 / (1 + GROWTH * past))
         if self._outlook is not None:
             return self._outlook
         self._window = drift.window_for(situation.horizon * situation.span, past)
@@ -165,8 +156,8 @@ class Estimator(Saved):
                 solution = self._setting.solve(rewards, self._matrix, situation.pace, self._outlook.rewards)
             plan = Plan.of(solution, rewards, self._matrix, situation)
             self._plan = plan
-        if plan.prices is not None:
-            self.prices += _PRICE_SMOOTHING * (plan.prices - self.prices)
+            if plan.prices is not None:
+                self.prices[:] = plan.prices
         return plan.x
 
     def estimates(self) -> Estimates:

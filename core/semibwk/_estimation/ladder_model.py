@@ -12,26 +12,22 @@ from typing import Self
 import numpy as np
 
 from semibwk._estimation import cells as split
-from semibwk._estimation.arrays import ratio, take, total
+from semibwk._estimation.arrays import ratio, take
 from semibwk._estimation.averages import Averages
-from semibwk._estimation.buyer_gains import BuyerGains
+from semibwk._estimation.buyer_gains import BuyerGains, CellGains
 from semibwk._estimation.cells import Cells
 from semibwk._estimation.news import News
 from semibwk._estimation.outlook import Prediction, Prospects
 from semibwk._estimation.rungs import Rungs
 from semibwk._estimation.seller_gains import SellerGains
 from semibwk._estimation.traffic import Traffic
+from semibwk._estimation.tuning import ALONE, SURELY_BELOW
 from semibwk._estimation.wins import Wins
 from semibwk._model.ladders import Ladders
 from semibwk._model.layout import Layout
 from semibwk._model.learning import Overlap
 from semibwk._state.saving import Saved, stored
 from semibwk._util.types import Floats, Marks
-
-_RUNGS_TO_TRY = 50.0
-"""Optimism about a rung's wins counts on a fiftieth of the wins to come: there are many rungs, and most earn alike."""
-_SURELY_BELOW = 0.95
-"""The margin allows for the error of a shadow price."""
 
 
 def _losses_over_blanks(rewards: Floats) -> int:
@@ -93,9 +89,11 @@ class LadderModel(Saved):
             gains = ripe.rewards + self._charges()[ripe.rung] * ripe.costs
             if news.live_rounds:
                 self._gains.watch(groups, ripe.wins, gains, news.live_rounds, window)
+            if news.live_rounds and is_ripe.all():  # While delays are being learned, rewards miss for that reason.
+                self._gains.follow_level()
             self._gains.add(groups, ripe.wins, gains, worth_it=ripe.rewards > 0)
         self._wins.weigh(float(news.trials[highest].sum()), float(totals.wins.sum()))
-        self._wins.learn(self._without_cut_rounds(cells, news), news, traffic, window)
+        self._wins.learn(cells, news, traffic, window)
 
     def _learn_objective(self, gains: BuyerGains, cells: Cells) -> None:
         before = self._charges()
@@ -103,20 +101,6 @@ class LadderModel(Saved):
         change = self._charges() - before
         if change.any():
             gains.shift(self._rungs.by_group(change * self._wins.sums.costs))
-
-    def _without_cut_rounds(self, cells: Cells, news: News) -> Cells:
-        """Leave out rounds that won less than usual while a budget ran out. They do not show what there was to win."""
-        layout, rungs = self._layout, self._rungs
-        left = np.abs(news.remaining(len(layout.resource_scales)))
-        if not len(layout.rows) or left.min() >= rungs.worst_cost.max():
-            return cells
-        resource = layout.rows[np.minimum(layout.starts[cells.rung], len(layout.rows) - 1)]
-        account = cells.report * left.shape[1] + resource
-        dearest_win = np.zeros(left.size)
-        np.maximum.at(dearest_win, account, rungs.worst_cost[cells.rung])
-        fewer = total(account, cells.wins - self._wins.expected[cells.rung], left.size) < 0
-        cut: Marks = (left.ravel() < dearest_win) & fewer
-        return cells.where(~cut[account])
 
     def add_rewards(self, rewards: Floats, trials: Floats, window: float) -> None:
         """Take each rung's late rewards, and the weight of the wins that have ripened."""
@@ -141,31 +125,45 @@ class LadderModel(Saved):
         return self._consumption(self._wins.expected), self._consumption(self._wins.high)
 
     def predict(self, prospects: Prospects) -> Prediction:
-        """At second prices, the best bid does not depend on the number of wins, so only the gain needs optimism."""
         wins, sums = self._wins.ahead(prospects.share_left), self._wins.sums
         cost_per_win, charges = self._wins.cost_per_win(), self._charges()
-        gains = self._gains.estimate(sums.wins, sums.rewards + charges * sums.costs)
-        reward_per_win = gains.means - charges * cost_per_win
+        charged, shadow_costs = charges * sums.costs, self._per_cost(prospects.prices) * cost_per_win
+        if isinstance(self._gains, BuyerGains):
+            gains = self._gains.estimate(sums.wins, sums.rewards + charged, charged)
+            reward_per_win, gain_errors = gains.means - charges * cost_per_win, np.hypot(gains.errors, gains.own_errors)
+            bonuses = self._of_atoms(wins * self._worth_of_news(wins, gains, prospects))
+        else:
+            prices, gain_errors = self._gains.estimate(sums.wins, sums.rewards + charged)
+            reward_per_win = prices - charges * cost_per_win
+            # A reserve below the shadow price of the stock only adds sales at a loss, so no markup is hoped of it.
+            too_low = self._gains.reserves < SURELY_BELOW * shadow_costs
+            reward_per_win[too_low] = np.minimum(reward_per_win, self._gains.reserves)[too_low]
+            bonuses = np.zeros(len(wins))
 
-        errors = self._of_atoms(wins * gains.errors)
-        wins_to_come = prospects.future * self._wins.usual()
-        bonuses = errors * prospects.optimism(wins_to_come / gains.exposures)
-        if not self._second_price:
-            profit_per_win = np.maximum(reward_per_win - self._per_cost(prospects.prices) * cost_per_win, 0.0)
-            more_wins = self._wins.errors(prospects.pending)
-            win_errors = more_wins * profit_per_win
-            # A relative error e is worth 1 / e^2 wins, so this is the wins to come over those that are known.
-            still_to_learn = prospects.future * more_wins**2 / (wins + more_wins) / self._wins.one_win
-            bonuses = np.hypot(bonuses, win_errors * prospects.optimism(still_to_learn / _RUNGS_TO_TRY))
-            errors = np.hypot(errors, win_errors)
-        if isinstance(self._gains, SellerGains):
-            # A reserve below the shadow price of the stock only adds sales at a loss, so nothing is hoped of it.
-            too_low = self._gains.reserves < _SURELY_BELOW * self._per_cost(prospects.prices) * cost_per_win
-            reward_per_win = np.where(too_low, np.minimum(reward_per_win, self._gains.reserves), reward_per_win)
-            bonuses[too_low] = 0.0
+        errors = self._of_atoms(wins * gain_errors)
+        if not self._second_price:  # There, the best bid does not depend on the number of wins.
+            errors = np.hypot(errors, self._wins.errors() * np.maximum(reward_per_win - shadow_costs, 0.0))
         untried = np.zeros(len(wins), dtype=bool)
         consumption = self._consumption(np.where(self._first_tries(prospects.pending), 0.0, wins))
         return Prediction(self._of_atoms(wins * reward_per_win), errors, bonuses, consumption, untried)
+
+    def _worth_of_news(self, wins: Floats, gains: CellGains, prospects: Prospects) -> Floats:
+        """What a win in each cell is worth for what it teaches of the gain.
+
+        A bid that is a little off loses only the square of that. So while cheaper wins keep coming, one more is worth
+        variance / mean: its knowledge gradient (Frazier, Powell and Dayanik, 2008). Where all hangs on one cell, as at
+        a floor, to bid less is to learn nothing ever again. That cell gets the whole standard error.
+        """
+        rungs, wins_of_bids = self._rungs, self._of_atoms(wins)
+        # What a group could win lies between what its best bid is expected to, and its declared trials.
+        most_wins = np.sqrt(np.maximum.reduceat(wins_of_bids, rungs.firsts)[rungs.group] * rungs.max_trials)
+        to_come = prospects.future * most_wins
+
+        gradients = ratio(gains.errors**2, np.maximum(np.abs(gains.means), gains.errors))
+        shared = np.where(wins > ALONE * wins_of_bids, gains.errors, gradients)
+        shared *= prospects.optimism(to_come / gains.exposures)
+        own = gains.own_errors * prospects.optimism(to_come / (self._wins.sums.wins + 1))
+        return np.hypot(shared, own)
 
     def _first_tries(self, pending: Floats) -> Marks:
         """Marks the thriftiest rung of each group that was never played. It counts as free, so each gets a price."""

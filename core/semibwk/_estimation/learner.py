@@ -3,6 +3,7 @@
 from typing import Self
 
 from semibwk._estimation.estimator import Estimator
+from semibwk._estimation.tuning import EXPLORE
 from semibwk._model.learning import Estimates, Feedback, Forecast, Overlap, Setting, Situation
 from semibwk._util import checks
 from semibwk._util.types import Floats, Ints, State
@@ -32,7 +33,7 @@ class EstimatingLearner:
     """
 
     uses_revealed = True
-    explore = 0.35
+    explore = EXPLORE
     setting: Setting
     estimator: Estimator
 

@@ -7,15 +7,12 @@ import numpy as np
 from semibwk._estimation import regression
 from semibwk._estimation.arrays import ratio, total
 from semibwk._estimation.regression import LOWEST_LOG_ODDS, Belief, Counts, Prior, logistic
+from semibwk._estimation.tuning import BASE_VARIANCE, PRICE_VARIANCE, REWARD_VARIANCE
 from semibwk._estimation.weights import CodeIndex, Weights, look_up
 from semibwk._model.prediction import FIELD_SHIFT, Examples, Features, sums
 from semibwk._state.saving import Saved, dump, restore, stored
 from semibwk._util.types import Floats, Ints, State
 
-_TOTAL_VARIANCE = 1.0
-"""Beforehand, two requests' odds are taken to differ by a factor of about e."""
-_BASE_VARIANCE, _PRICE_VARIANCE = 4.0, 0.25
-"""Those of the log odds of a usual request, and of what they gain from the logarithm of its price."""
 _HEADROOM = 4.0
 
 
@@ -64,7 +61,7 @@ class LogisticPredictor(Saved):
 
         trials = examples.chances * _highest_rate(examples)
         usual = math.log(examples.rewards.sum() / (trials.sum() - examples.rewards.sum()))
-        prior = Prior(_TOTAL_VARIANCE, np.array([usual, 0.0]), np.array([_BASE_VARIANCE, _PRICE_VARIANCE]))
+        prior = Prior(REWARD_VARIANCE, np.array([usual, 0.0]), np.array([BASE_VARIANCE, PRICE_VARIANCE]))
         usual_log_price = float(np.average(log_prices, weights=trials))
         dense = np.vstack([np.ones(len(features)), log_prices - usual_log_price])
         start = self._belief if len(self._belief.codes) else Belief.blank(prior.means)

@@ -75,11 +75,6 @@ class News:
         """Whether the traffic behind every report was counted."""
         return all(report.counted for report in self.reports)
 
-    def remaining(self, resources: int) -> Floats:
-        """For each report, what it left of each budget. A warm start used none."""
-        unlimited = np.full(resources, np.inf)
-        return np.array([unlimited if one.remaining is None else one.remaining for one in self.reports])
-
 
 def _or_unknown(counts: Floats | None, feedback: Feedback) -> Floats:
     return np.full(len(feedback.atoms), np.nan) if counts is None else counts

@@ -16,8 +16,10 @@ class Outlook:
 
     Attributes:
         rewards: The expected rewards.
-        errors: The standard error of each atom's profit: its reward less its consumption at the estimator's prices.
-        bonuses: What optimism adds to each reward: a multiple of its error, which shrinks as less is left to gain.
+        errors: The standard error of each atom's reward. At first prices and for reserves, the error of its wins
+            counts too, by what a win brings beyond its cost at the estimator's prices.
+        bonuses: What optimism adds to each reward: less as the atom becomes known and as less is left to gain. A
+            seller's reserves get none.
         consumption: The expected use, as a sparse array of shape (resources, atoms) that can go to `Setting.solve`.
         untried: Marks the atoms of which nothing is known. Their bonus is the most that they can earn. No ladder has
             any.

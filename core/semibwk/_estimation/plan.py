@@ -5,20 +5,18 @@ from typing import Self
 
 import numpy as np
 
+from semibwk._estimation.tuning import SAME_PACE
 from semibwk._model.learning import Situation
 from semibwk._model.protocols import Solution
 from semibwk._util.kernel import kernel
 from semibwk._util.types import Floats, Marks, Matrix
-
-_SAME_PACE = 0.005
-"""What a round spends too much or too little at this error is made up by later ones, at a loss of its square."""
 
 
 @kernel
 def _close(pace: Floats, planned: Floats) -> bool:
     close = True
     for row in range(len(pace)):
-        close &= abs(pace[row] - planned[row]) <= _SAME_PACE * planned[row]
+        close &= abs(pace[row] - planned[row]) <= SAME_PACE * planned[row]
     return close
 
 
@@ -54,6 +52,6 @@ class Plan:
         if situation.limits is not None and self.allowances is not None and self.spend is not None:
             # An allowance can be near 0, so it is measured against what the plan spends.
             moved = np.abs(situation.limits.allowances - self.allowances)
-            if (moved > _SAME_PACE * self.spend).any():
+            if (moved > SAME_PACE * self.spend).any():
                 return False
         return same_atoms and _close(situation.pace, self.pace) and rewards.tobytes() == self.rewards.tobytes()

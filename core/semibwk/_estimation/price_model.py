@@ -11,18 +11,18 @@ import numpy as np
 
 from semibwk._estimation import regression
 from semibwk._estimation.regression import Belief, Counts, Prior, logistic
+from semibwk._estimation.tuning import LATEST_WINS, WIN_LEVEL_VARIANCE, WIN_MEANS, WIN_VARIANCE, WIN_VARIANCES
 from semibwk._estimation.weights import Weights
 from semibwk._model.prediction import Features, rows, stacked
 from semibwk._util.types import Floats, Marks
 
 _Numbers = TypeVar("_Numbers", float, Floats)
-_PRIOR = Prior(total_variance=3.0, means=np.array([-2.0, 2.5]), variances=np.array([9.0, 1.0]))
+_PRIOR = Prior(total_variance=WIN_VARIANCE, means=np.array(WIN_MEANS), variances=np.array(WIN_VARIANCES))
 """The coefficients are the log odds that a usual bid wins, and the slope."""
 _SLOPES = (0.7, 20.0)
 """Bids are shaded by a slope in this range. A flatter one would have them fall to nothing."""
-_LATEST_WINS, _MOST_LATEST = 100, 3000
-"""Between fits, the level follows the latest bids that have brought so many wins, or at most so many bids."""
-_LEVEL_VARIANCE = 0.25
+_MOST_LATEST = 3000
+"""Between fits, the level follows at most so many bids."""
 _NEWTON_STEPS = 3
 _FARTHEST = 300.0
 """A worth is taken to be within e to this power of the median, so that nothing overflows."""
@@ -81,13 +81,13 @@ class PriceModel:
     def following(self, quotes: Quotes) -> "PriceModel":
         """The same model, at the level of the latest of these."""
         wins_since = quotes.is_below[::-1][:_MOST_LATEST].cumsum()
-        latest = quotes.part(slice(-1 - min(int(wins_since.searchsorted(_LATEST_WINS)), len(wins_since) - 1), None))
+        latest = quotes.part(slice(-1 - min(int(wins_since.searchsorted(LATEST_WINS)), len(wins_since) - 1), None))
         scores = self.slope * (np.log(latest.prices) - Shader(replace(self, shift=0.0)).log_medians(latest.features))
         shift = 0.0
         for _ in range(10):  # Newton's method.
             chances = logistic(scores + shift)
-            gradient = np.sum(latest.is_below - latest.trials * chances) - shift / _LEVEL_VARIANCE
-            curvature = np.sum(latest.trials * chances * (1 - chances)) + 1 / _LEVEL_VARIANCE
+            gradient = np.sum(latest.is_below - latest.trials * chances) - shift / WIN_LEVEL_VARIANCE
+            curvature = np.sum(latest.trials * chances * (1 - chances)) + 1 / WIN_LEVEL_VARIANCE
             shift += float(np.clip(gradient / curvature, -1.0, 1.0))
         return replace(self, shift=shift)
 

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from semibwk._estimation.arrays import total
+from semibwk._estimation.tuning import FIELD_SPREAD, MEANINGLESS
 from semibwk._estimation.weights import CodeIndex, look_up
 from semibwk._model.prediction import FIELD_SHIFT, Features, indicators, only_codes, rows
 from semibwk._util.types import Floats, Ints, Matrix
@@ -24,8 +25,7 @@ _A_TOTAL = 50.0
 _FEWEST_FIELDS = 4
 """The prior shares a total variance out among the fields, as if there were at least so many."""
 _MULTIPLES = np.append(1e-3, np.exp(np.arange(-3, 4.1, 0.25)))
-_MEANINGLESS, _SPREAD = 0.25, 1.0
-"""A field's variance is one of those multiples of that guess: next to 0 with this chance, or else log-normal."""
+"""A field's variance is one of these multiples of that guess."""
 _MOST_STEPS, _CLOSE_ENOUGH = 8, 2.0
 """Newton's method ends once a step adds less than this to the log posterior. The next fit goes on from there."""
 
@@ -101,8 +101,8 @@ def _field_variances(means: Floats, information: Floats, present: Floats, field_
     """
     errors = 1 / np.maximum(information, 1e-9)
     estimates = means * (1 + errors / present[field_of])
-    bell = np.exp(-((np.log(_MULTIPLES[1:]) / _SPREAD) ** 2) / 2)
-    log_priors = np.log(np.append(_MEANINGLESS, (1 - _MEANINGLESS) * bell / bell.sum()))
+    bell = np.exp(-((np.log(_MULTIPLES[1:]) / FIELD_SPREAD) ** 2) / 2)
+    log_priors = np.log(np.append(MEANINGLESS, (1 - MEANINGLESS) * bell / bell.sum()))
 
     def by_field(values: Floats) -> Floats:
         return total(field_of, values, len(present))

@@ -105,10 +105,8 @@ class Rungs:
         before_group: Floats = (running - values)[self.firsts]
         return running - before_group[self.group]
 
-    def least_so_far(self, values: Floats, *, upward: bool) -> Floats:
-        """Each rung gets the least value from one end of its ladder up to itself."""
-        # An offset that falls from group to group keeps one group's values out of the next.
+    def least_from_here_up(self, values: Floats) -> Floats:
+        """Each rung gets the least value of itself and the rungs above it."""
+        # An offset that rises from group to group keeps one group's values out of the one before.
         offsets: Floats = self.group.astype(float) * (float(np.ptp(values)) + 1.0)
-        if upward:
-            return np.minimum.accumulate(values - offsets) + offsets
         return np.minimum.accumulate((values + offsets)[::-1])[::-1] - offsets

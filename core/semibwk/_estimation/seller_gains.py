@@ -3,16 +3,11 @@
 import numpy as np
 
 from semibwk._estimation.arrays import ratio
-from semibwk._estimation.credibility import Rates
 from semibwk._estimation.curves import Curves
 from semibwk._estimation.rungs import Rungs
+from semibwk._estimation.tuning import MARKUP, MARKUP_SIZE
 from semibwk._state.saving import Saved, stored
 from semibwk._util.types import Floats
-
-_MARKUP = 0.1
-"""Before the first sale, a unit is expected to fetch a tenth more than the reserve."""
-_MARKUP_SIZE = 0.3
-"""Markups are counted as if they came in pieces of this share of the price, which makes them Poisson counts."""
 
 
 class SellerGains(Saved):
@@ -33,19 +28,19 @@ class SellerGains(Saved):
         own = ratio(self._rungs.by_group(gains), self._rungs.by_group(wins))
         return np.where(own > 0, own, gains.sum() / wins.sum())[self._rungs.group]
 
-    def estimate(self, wins: Floats, gains: Floats) -> Rates:
-        """The gain of a sale at each rung, from the sums of each rung's cells."""
+    def estimate(self, wins: Floats, gains: Floats) -> tuple[Floats, Floats]:
+        """The gain of a sale at each rung and its standard error, from the sums of each rung's cells."""
         rungs = self._rungs
         typical = self._typical_prices(wins, gains)
-        piece = _MARKUP_SIZE * typical
+        piece = MARKUP_SIZE * typical
         pieces = np.maximum(gains - wins * self.reserves, 0.0) / piece
-        fit = self._markups.fit(pieces, wins, np.full(len(wins), _MARKUP / _MARKUP_SIZE))
+        fit = self._markups.fit(pieces, wins, np.full(len(wins), MARKUP / MARKUP_SIZE))
         markups = np.clip(piece * np.exp(fit.log_rates), 1e-9 * typical, typical)
         # A lower reserve never brings more for one sale than a higher one.
-        prices = np.exp(rungs.least_so_far(np.log(self.reserves + markups), upward=False))
+        prices = np.exp(rungs.least_from_here_up(np.log(self.reserves + markups)))
         errors = np.maximum(prices - self.reserves, 0.0) * np.sqrt(fit.own_variances)
 
         # Where fees leave less than that, the group's gains are scaled to match. One imagined sale has no fee.
         one_sale = typical[rungs.firsts]
         kept = (rungs.by_group(gains) + one_sale) / (rungs.by_group(wins * prices) + one_sale)
-        return Rates(prices * np.minimum(kept, 1.0)[rungs.group], errors, rungs.by_group(wins)[rungs.group] + 1)
+        return prices * np.minimum(kept, 1.0)[rungs.group], errors

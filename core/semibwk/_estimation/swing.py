@@ -10,15 +10,8 @@ import numpy as np
 
 from semibwk._estimation.arrays import Sums
 from semibwk._estimation.rungs import Rungs
+from semibwk._estimation.tuning import SWING_CHANCE, SWING_MEMORY, SWING_PERSISTENCE
 from semibwk._util.types import Floats
-
-_PERSISTENCE = 0.15
-"""The share of a period for which the present lasts."""
-_MEMORY = 300.0
-"""The present is the latest round, or as many rounds as hold so many wins."""
-_PRIOR_WINS = 1.0
-_CHANCE = 3.0
-"""Misses count as a swing once their squares are so many times what chance explains."""
 
 
 @dataclass
@@ -29,7 +22,7 @@ class Swing(Sums):
     expected: Floats
 
     def learn(self, rungs: Rungs, observed: Floats, expected: Floats) -> None:
-        self.fade(np.exp(-max(observed.sum(), expected.sum()) / _MEMORY))
+        self.fade(np.exp(-max(observed.sum(), expected.sum()) / SWING_MEMORY))
         self.observed += rungs.by_level(observed)
         self.expected += rungs.by_level(expected)
 
@@ -37,8 +30,8 @@ class Swing(Sums):
         """What to multiply each rung's long-run wins by."""
         both = self.observed + self.expected
         misses = float(((self.observed - self.expected) ** 2 / (both / 2 + 1)).sum())
-        by_chance = _CHANCE * float((both / (both + 2)).sum())
-        weight = min(_PERSISTENCE / share_left, 1.0) * max(1 - by_chance / misses, 0.0) if misses > 0 else 0.0
-        ratios = (self.observed + _PRIOR_WINS) / (self.expected + _PRIOR_WINS)
+        by_chance = SWING_CHANCE * float((both / (both + 2)).sum())
+        weight = min(SWING_PERSISTENCE / share_left, 1.0) * max(1 - by_chance / misses, 0.0) if misses > 0 else 0.0
+        ratios = (self.observed + 1) / (self.expected + 1)
         factors: Floats = 1 + weight * (ratios[rungs.level] - 1)
         return factors

@@ -12,24 +12,21 @@ from semibwk._estimation.arrays import Sums, total
 from semibwk._estimation.cycle import forecast_sizes
 from semibwk._estimation.news import News
 from semibwk._estimation.smoothing import Chains
+from semibwk._estimation.tuning import (
+    BUSIEST,
+    LEVEL_MEMORY,
+    LEVEL_TRIALS,
+    PRIOR_FLUCTUATION,
+    PRIOR_TRIALS,
+    SHAPE_FADE,
+    SHAPE_REACH,
+    SHAPE_SPREAD,
+)
 from semibwk._state.saving import Saved, stored
 from semibwk._util.types import Floats
 
 _MOST_SLOTS = 96
 """Quarter hours, if the period is a day."""
-_SHAPE_SPREAD, _SHAPE_REACH = 0.3, 0.1
-"""A slot may be off the smooth pattern by a third, as may its neighbours within a tenth of the period."""
-_SHAPE_FADE = 0.85
-"""What a period's weight in the shape is multiplied by with each later one. About a week of days counts."""
-_LEVEL_MEMORY = 0.1
-_LEVEL_TRIALS = 1000.0
-"""The level rests on the last tenth of a period, or on enough trials to know it to a few percent if that is longer."""
-_BUSIEST = 5.0
-"""A part of the period that was never seen may have so many times the traffic of the parts that were."""
-_PRIOR_TRIALS = 10.0
-"""The level starts at 1, with the weight of so many trials."""
-_PRIOR_FLUCTUATION = 0.25
-"""The variance of a round's size around what was expected, until rounds show it. It has the weight of one round."""
 
 
 @dataclass
@@ -55,25 +52,25 @@ class Traffic(Saved):
         self._horizon = horizon
         self._slots = min(horizon, _MOST_SLOTS)
         gaps = np.append(np.full(self._slots - 1, 1 / self._slots), np.inf)
-        self._chain = Chains.of(gaps, _SHAPE_SPREAD, _SHAPE_REACH)
+        self._chain = Chains.of(gaps, SHAPE_SPREAD, SHAPE_REACH)
         self.period = 0
         self._earlier = Counts.zeros(self._slots)
         self._current = Counts.zeros(self._slots)
         self._recent = Counts.zeros(self._slots)
-        self._excess, self._evidence = _PRIOR_FLUCTUATION, 1.0
+        self._excess, self._evidence = PRIOR_FLUCTUATION, 1.0
         self.shape = np.ones(self._slots)
 
     @property
     def level(self) -> float:
         """Recent traffic as a multiple of the shape."""
         recent = self._recent
-        return float((recent.observed.sum() + _PRIOR_TRIALS) / (recent.expected @ self.shape + _PRIOR_TRIALS))
+        return float((recent.observed.sum() + PRIOR_TRIALS) / (recent.expected @ self.shape + PRIOR_TRIALS))
 
     @property
     def doubt(self) -> float:
         """How many times its forecast the traffic may be, given how little of the period was measured."""
         trials = self._earlier.expected + self._current.expected
-        return 1 + (_BUSIEST - 1) * float(np.mean(1 / (1 + trials))) if trials.any() else 1.0
+        return 1 + (BUSIEST - 1) * float(np.mean(1 / (1 + trials))) if trials.any() else 1.0
 
     def enter(self, period: int) -> None:
         """Move on to a period, if it is a new one."""
@@ -81,7 +78,7 @@ class Traffic(Saved):
             return
         self.period = period
         if self._current.expected.any():
-            self._earlier.fade(_SHAPE_FADE)
+            self._earlier.fade(SHAPE_FADE)
         self._earlier.add(self._current)
         self._current.fade(0.0)
         self._fit_shape()
@@ -127,14 +124,14 @@ class Traffic(Saved):
         self._recent.fade(0.0)
 
     def _follow_level(self, counts: Counts, rounds: float) -> None:
-        age = min(rounds / (_LEVEL_MEMORY * self._horizon), counts.observed.sum() / _LEVEL_TRIALS)
+        age = min(rounds / (LEVEL_MEMORY * self._horizon), counts.observed.sum() / LEVEL_TRIALS)
         self._recent.fade(np.exp(-age))
         self._recent.add(counts)
 
     def _fluctuations(self, observed: Floats, expected: Floats) -> Floats:
         """Gamma-Poisson estimates, with the variance that is left of the rounds' misses after Poisson noise."""
         prior_trials = self._evidence / max(self._excess, 1e-3 * self._evidence)
-        damped = expected + 1 / _PRIOR_FLUCTUATION  # A round with few trials says little about its size.
+        damped = expected + 1 / PRIOR_FLUCTUATION  # A round with few trials says little about its size.
         self._excess += float((((observed - expected) ** 2 - expected) / damped**2).sum())
         self._evidence += float(((expected / damped) ** 2).sum())
         return (observed + prior_trials) / (expected + prior_trials)

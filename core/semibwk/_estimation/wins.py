@@ -14,19 +14,10 @@ from semibwk._estimation.news import News
 from semibwk._estimation.rungs import Rungs
 from semibwk._estimation.swing import Swing
 from semibwk._estimation.traffic import Traffic
+from semibwk._estimation.tuning import BEYOND_THE_ENDS, SLOWER_DRIFT
 from semibwk._state.saving import Saved, stored
 from semibwk._util.types import Floats, Ints
 
-_BEYOND_THE_ENDS = np.log(2.0)
-"""The prior lets prices lie up to twice the highest rung, and down to half the lowest."""
-_LEAST_ELASTICITY = 0.5
-"""Until a price is tried, loosening it by 2% is taken to win at least 1% more, or it never would be tried."""
-_SURELY = 3.0
-"""That rule moves no estimate by more than so many standard errors."""
-_SLOWER = 30.0
-"""Where swings are followed, drift is judged over a window that is so many times as long."""
-_NEVER_NONE = 1e-4
-"""There, each cell keeps this share of its prior wins, so that a bid is right even if prices fall where none were."""
 _COLD_FITS = 4
 """Each fit starts from the last. Without one, so many bring the factors of the curves into agreement."""
 
@@ -80,13 +71,6 @@ class Wins(Saved):
         """The mean cost, with one imagined win at the prior cost."""
         return (self.sums.costs + self.one_win * self._prior_cost) / (self.sums.wins + self.one_win)
 
-    def usual(self) -> Floats:
-        """The wins in a round if each group won the same share of its trials, as one with an unlucky start could."""
-        rungs = self._rungs
-        sizes = self.sums.sizes[rungs.firsts] if rungs.kind == "second-price" else rungs.by_group(self.sums.sizes)
-        trials = sizes @ rungs.max_trials[rungs.firsts]
-        return rungs.max_trials * float((self.sums.wins.sum() + self.one_win) / (trials + 1))
-
     def weigh(self, trials: float, weight: float) -> None:
         """Note that so many wins had this total weight."""
         self._total_trials += trials
@@ -104,7 +88,7 @@ class Wins(Saved):
         columns = (sizes, cells.wins, cells.costs, cells.rewards)
         new = CellSums(*(total(cells.rung, values, len(rungs.group)) for values in columns))
         if news.live_rounds:
-            self.sums.fade(self._watch(new, news.live_rounds, window * (_SLOWER if counted else 1))[rungs.group])
+            self.sums.fade(self._watch(new, news.live_rounds, window * (SLOWER_DRIFT if counted else 1))[rungs.group])
         self.sums.add(new)
         self._refit()
         if counted:
@@ -112,9 +96,7 @@ class Wins(Saved):
 
     def ahead(self, share_left: float) -> Floats:
         """The wins of each cell in an average one of the period's remaining rounds."""
-        if not self._swing.expected.any():
-            return self.expected
-        return self.expected * self._swing.factors(self._rungs, share_left) + _NEVER_NONE * self._prior
+        return self.expected * self._swing.factors(self._rungs, share_left)
 
     def _measure_sizes(self, cells: Cells, news: News, traffic: Traffic) -> Floats:
         """The total size of each report's rounds, from its wins in cells that were already well known."""
@@ -149,8 +131,7 @@ class Wins(Saved):
         ceiling = np.log(rungs.max_trials * max(1.0, 2 * most_seen))
         log_wins = fit.log_rates
         if rungs.kind != "second-price":
-            log_wins = np.minimum(log_wins + self._caution(fit.common_variances), ceiling)
-            log_wins = self._in_order(log_wins, np.sqrt(fit.own_variances))
+            log_wins = log_wins + self._caution(fit.common_variances)
         self._fit = fit
         self.expected = np.exp(np.minimum(log_wins, ceiling))
         self.high = np.exp(np.minimum(log_wins + 2 * np.sqrt(fit.common_variances), ceiling))
@@ -163,22 +144,9 @@ class Wins(Saved):
         looser = self._loosening * (level - level[best_known]) > 0
         return np.where(looser, (variances - variances[best_known]) / 2, 0.0)
 
-    def _in_order(self, log_wins: Floats, errors: Floats) -> Floats:
-        """Move the uncertain rungs, so that a looser price wins more."""
-        slope = _LEAST_ELASTICITY * self._loosening * self._rungs.positions
-        floors = slope - self._rungs.least_so_far(slope - (log_wins - errors), upward=self._loosening > 0)
-        log_wins = np.clip(floors, log_wins, log_wins + _SURELY * errors)
-        return np.minimum(log_wins, self._least_of_looser(log_wins + errors))
-
-    def _least_of_looser(self, values: Floats) -> Floats:
-        return self._rungs.least_so_far(values, upward=self._loosening < 0)
-
-    def errors(self, pending: Floats) -> Floats:
-        """How far each rung's wins may be above their estimate, once pending plays are heard of."""
-        variances = 1 / (1 / self._fit.own_variances + pending * self.expected / self.one_win)
-        upper = self.expected * (1 + np.sqrt(variances))
-        in_order: Floats = np.exp(self._least_of_looser(np.log(upper)))
-        return np.maximum(in_order - self.expected, 0.0)
+    def errors(self) -> Floats:
+        """The standard error of each rung's wins, as against the other groups' at that price."""
+        return self.expected * np.sqrt(self._fit.own_variances)
 
     def adopt(self, sizes: Floats, costs: Floats, rewards: Floats) -> None:
         """Start from each cell's sums where wins were not counted. They follow from the cost."""
@@ -203,8 +171,8 @@ class Wins(Saved):
 
 def _prior_wins(rungs: Rungs) -> Floats:
     """Before any data: every trial takes place, and the price that decides it is log-uniform over the ladder."""
-    lowest = rungs.positions[rungs.firsts][rungs.group] - _BEYOND_THE_ENDS
-    highest = rungs.positions[rungs.lasts][rungs.group] + _BEYOND_THE_ENDS
+    lowest = rungs.positions[rungs.firsts][rungs.group] - np.log(BEYOND_THE_ENDS)
+    highest = rungs.positions[rungs.lasts][rungs.group] + np.log(BEYOND_THE_ENDS)
     share_below: Floats = (rungs.positions - lowest) / (highest - lowest)
     if rungs.kind == "reserve":
         return rungs.max_trials * (1 - share_below)

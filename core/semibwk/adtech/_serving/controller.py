@@ -11,6 +11,7 @@ import numpy as np
 
 from semibwk._budget.limits import Returns
 from semibwk._budget.traffic import Progress
+from semibwk._estimation.tuning import CLIMB, FIRST_CEILING, NEWCOMERS, NEWCOMERS_IF_FORGETFUL
 from semibwk._model.abilities import offers
 from semibwk._model.allowance import Allowance
 from semibwk._model.learning import Inherits
@@ -32,15 +33,9 @@ from semibwk.adtech._serving.trainer import Trainer
 from semibwk.adtech._serving.turns import Turns
 from semibwk.adtech._serving.values import TypicalValue, most_per_value
 
-_NEWCOMERS, _NEWCOMERS_IF_FORGETFUL = 0.03, 0.25
-"""A new policy is built for keywords with this share of the requests, or for any after a period. A learner that
-cannot inherit starts from nothing then, so it waits for more.
-"""
 _MOST_POSTPONED = 16
 """A new policy waits for the old one's open decisions, for at most so many tables."""
 _USE_FADE = 0.7
-_CLIMB, _FIRST_CEILING = 3.0, 1 / 128
-"""At first prices, no price is above so many times the highest so far, or at first above this share of `max_bid`."""
 _WINS_TO_SHADE = 500
 """A policy of an older format that chooses first-price bids itself stays until the price model has so many wins."""
 
@@ -147,7 +142,7 @@ class Controller(Saved):
         """Where a win costs its bid, prices climb to the market from below."""
         if not self.pricer.shades:
             return math.inf
-        return max(_CLIMB * self._highest_tried, _FIRST_CEILING * self._config.highest_price)
+        return max(CLIMB * self._highest_tried, FIRST_CEILING * self._config.highest_price)
 
     def _hand_over_slots(self, stats: IntervalStats) -> list[tuple[int, Key]]:
         """Choose slots for keywords that have become busy, and count what their old keywords had for the pools."""
@@ -234,10 +229,10 @@ class Controller(Saved):
     def _needs_new_policy(self) -> bool:
         newcomers, highest = self._segments.share_of_newcomers(), self._config.highest_price
         if self._inherits:
-            wanted = newcomers >= _NEWCOMERS or (newcomers > 0 and self._tables_since_built >= INTERVALS)
+            wanted = newcomers >= NEWCOMERS or (newcomers > 0 and self._tables_since_built >= INTERVALS)
             wanted |= highest != self._highest_price
         else:
-            wanted = newcomers >= _NEWCOMERS_IF_FORGETFUL
+            wanted = newcomers >= NEWCOMERS_IF_FORGETFUL
             wanted |= not self.pricer.ladder[0] <= highest <= self.pricer.ladder[-1]
         wanted |= self._is_outdated and self.trainer.priced_wins >= _WINS_TO_SHADE
         wanted |= not 1 / 2 <= self._most_for_a_win() / self._max_reward <= 2

@@ -7,20 +7,17 @@ from semibwk._estimation import delays
 from semibwk._estimation.arrays import ratio
 from semibwk._estimation.credibility import borrow
 from semibwk._estimation.delays import LateRewards
+from semibwk._estimation.drift import beyond_chance
+from semibwk._estimation.tuning import LEVEL_CLICKS, MIX_FADE, PRIOR_CLICKS
 from semibwk._state.saving import Saved, stored
 from semibwk._util.types import Floats
+from semibwk.adtech._serving.config import Config
 from semibwk.adtech._serving.interval_stats import IntervalStats, Tally
 from semibwk.adtech._serving.keyword_index import SLOTS
 from semibwk.adtech._serving.price_table import ClickModel
 
-_LEVEL_CLICKS = 300.0
-_LEVEL_PRIOR = 30.0
-"""The click rates follow the last so many clicks, which start out as so many that were just as expected."""
-_MIX_FADE = 0.9
 _LEAST_ERROR = 0.1
 """However many clicks were seen, the next ones may be this share more or later than they suggest."""
-_CAUTION = 0.5
-"""Against a limit on cost, the rewards so far count as so many standard deviations fewer: luck is not to be spent."""
 
 
 class DelayedFeedback(Saved):
@@ -65,15 +62,19 @@ class DelayedFeedback(Saved):
         if stats.config.per_click:
             self.clicks = self._fit_clicks(stats.tally, when.now)
             self._chances *= ratio(self.totals.clicks + self._clicks_to_come(self.clicks), self.totals.wins)
-        shares = self._rewards.fit(when.now, self._rate_at(stats.config.max_cost_per_reward))
+        shares = self._rewards.fit(when.now, self._break_even_rate(stats.config))
         self.reward_delays = shares
         self._ripe_chances = self._chances * ratio(cohorts.ripe(when.now, shares, SLOTS), self.totals.wins)
 
     def _clicks_to_come(self, clicks: ClickModel) -> Floats:
         return (self.totals.wins - self._ripe_for_clicks) * clicks.rates
 
-    def _rate_at(self, cost_limit: float | None) -> float | None:
-        """The rewards for each win that would just keep the limit on cost. Users set limits near what is attainable."""
+    def _break_even_rate(self, config: Config) -> float | None:
+        """The rewards for each win that would just keep the limit on cost or, for profit, just pay for the wins.
+
+        Users set limits near what is attainable, and rivals bid about what a win is worth.
+        """
+        cost_limit = config.max_cost_per_reward or (1.0 if config.profit else None)
         one_reward = self._rewards.typical_reward
         if cost_limit is None or one_reward is None or not self.totals.wins.any():
             return None
@@ -87,15 +88,15 @@ class DelayedFeedback(Saved):
 
         # A level on top of the long-run rates follows a change within hours.
         expected = max(float(rates @ (ripe - self._ripe_for_clicks)), 0.0)
-        kept = np.exp(-max(new.clicks.sum(), expected) / _LEVEL_CLICKS)
-        if self.totals.clicks.sum() > _LEVEL_PRIOR:
+        kept = np.exp(-max(new.clicks.sum(), expected) / LEVEL_CLICKS)
+        if self.totals.clicks.sum() > PRIOR_CLICKS:
             self._recent_clicks = kept * self._recent_clicks + float(new.clicks.sum())
             self._recent_expected = kept * self._recent_expected + expected
         self._ripe_for_clicks = ripe
-        rates = np.minimum(rates * (self._recent_clicks + _LEVEL_PRIOR) / (self._recent_expected + _LEVEL_PRIOR), 1.0)
+        rates = np.minimum(rates * (self._recent_clicks + PRIOR_CLICKS) / (self._recent_expected + PRIOR_CLICKS), 1.0)
 
         if new.prices.any():
-            self._recent_prices = _MIX_FADE * self._recent_prices + new.prices
+            self._recent_prices = MIX_FADE * self._recent_prices + new.prices
         mean_rate = np.average(rates, weights=self._recent_prices + 1e-200)
         error = np.hypot(_LEAST_ERROR, 2 / np.sqrt(self.totals.clicks.sum() + 1))
         return ClickModel(rates, float(mean_rate), float(error), shares)
@@ -131,16 +132,26 @@ class DelayedFeedback(Saved):
         costs = np.full(len(config.resources), self._costs().sum() + stats.unheard[0])
         if config.reward_is_value or config.max_cost_per_reward is None:
             return Returns(stats.spent, costs, earned, np.zeros(len(costs)), gain_to_come=0.0, unripe_share=0.0)
-        unripe = self._chances - self._ripe_chances
+        unripe, rates = self._chances - self._ripe_chances, self.expected_rewards(max_reward)
+        promised_share = self._promised_share(rates, max_reward)
         return Returns(
             spent=stats.spent,
             costs=costs,
-            gain=max(earned - _CAUTION * self._rewards.deviation, 0.0),
+            gain=max(earned, 0.0),
             young_costs=np.array([self._costs() @ (1 - ratio(self._ripe_chances, self._chances))]),
-            gain_to_come=float(self.expected_rewards(max_reward) @ unripe),
+            gain_to_come=float(rates @ unripe) / promised_share,
             unripe_share=float(unripe.sum() / max(self._chances.sum(), 1e-100)),
+            heard_share=promised_share,
             delay=delays.median(self.reward_delays) / config.periods.length,
         )
+
+    def _promised_share(self, rates: Floats, max_reward: float) -> float:
+        """What these rates promise of the live wins, over what those have earned. A rosy warm start makes it high."""
+        promised, earned = float(rates @ self._ripe_chances), max(float(self.totals.rewards.sum()), 0.0)
+        if not self._past.any() or promised <= 0:
+            return 1.0
+        variance = (self._rewards.typical_reward or max_reward) * max(promised, earned)
+        return promised / (promised + beyond_chance(earned - promised, variance))
 
     def hand_over(self, slot: int, pool: int) -> None:
         self.totals.merge(slot, pool)

@@ -4,30 +4,22 @@ import numpy as np
 
 from semibwk._budget.traffic import Progress, TrafficCurve
 from semibwk._estimation.traffic import Counts, Traffic
+from semibwk._estimation.tuning import (
+    FIRST_HEDGE,
+    FIRST_REQUESTS,
+    FIRST_RISE,
+    IDLE,
+    LEVEL_RANGE,
+    RISE_PERSISTENCE,
+    WINDOW_SHARE,
+)
 from semibwk._state.saving import Saved, stored
 from semibwk._util.types import Floats
 from semibwk.adtech._serving.config import INTERVALS, ROUND_SIZE
 from semibwk.adtech._serving.interval_stats import When
 
-_FIRST_GUESS = 10_000.0
-"""The requests in a period, before any has come."""
 _SHORTEST_SPAN = 1 / 1000
 """A burst of first requests is taken to stand for at least this share of a period."""
-_IDLE = 1 / 16
-"""A longer share of a period without any request is a pause in the traffic, and no sign that it has thinned."""
-_FIRST_RISE, _PERSISTENCE = 1.5, 0.25
-"""In the first period, no interval is expected to have more than so many times the mean so far, unless the present one
-has. That then fades over this share of a period.
-"""
-_LEVEL_RANGE = 2.0
-"""The recent level counts only up to this factor from that of a whole period, unless traffic is really that heavy.
-
-Otherwise ordinary traffic, at an hour that was idle before, would seem to announce an enormous day.
-"""
-_FIRST_HEDGE = 0.5
-"""The first period starts as if so much more traffic were to come. A quiet start misleads more than a busy one does."""
-_WINDOW_SHARE = 0.5
-"""A limit's balance is evened out over this share of the campaign's age. A long window keeps the bids steady."""
 
 
 def _open_cover(when: When, start: float, length: float) -> Floats:
@@ -76,7 +68,7 @@ class RequestForecast(Saved):
         start = when.moment - length
         self._moment = when.moment
         silence = (when.now - max(when.last_request, when.since)) / self._period
-        is_idle = when.open_hours.time_in(when.moment - silence, silence) > _IDLE
+        is_idle = when.open_hours.time_in(when.moment - silence, silence) > IDLE
         busy = min(length, max(length - silence, 1 / INTERVALS)) if is_idle else length
         if requests == 0 and (is_idle or self._first_requests == 0):
             busy = 0.0
@@ -93,7 +85,7 @@ class RequestForecast(Saved):
     def _unit(self) -> float:
         """The requests in an interval of weight 1, as they were at first."""
         if self._first_requests == 0:
-            return _FIRST_GUESS / INTERVALS
+            return FIRST_REQUESTS / INTERVALS
         return self._first_requests / max(self._first_intervals, _SHORTEST_SPAN * INTERVALS)
 
     def _count(self, intervals: Floats, requests: float, length: float) -> None:
@@ -120,14 +112,14 @@ class RequestForecast(Saved):
         level = self._traffic.level
         if self._traffic.period > 0 and self._expected > 0:
             slow = (self._observed + 1) / (self._expected + 1)
-            level = min(max(level, slow / _LEVEL_RANGE), max(slow * _LEVEL_RANGE, self._heaviness))
+            level = min(max(level, slow / LEVEL_RANGE), max(slow * LEVEL_RANGE, self._heaviness))
         sizes = self._unit * level * self._traffic.shape
         if self._traffic.period == 0 and self._intervals_seen > 0:
             # The shape is only a guess so far, and one that follows a steep rise is far too high.
             now = min(int(self._moment * INTERVALS), INTERVALS - 1)
-            like_now = sizes[now] * np.exp(-np.arange(INTERVALS - now) / INTERVALS / _PERSISTENCE)
+            like_now = sizes[now] * np.exp(-np.arange(INTERVALS - now) / INTERVALS / RISE_PERSISTENCE)
             sizes[now:] = np.minimum(
-                sizes[now:], np.maximum(_FIRST_RISE * self._requests_seen / self._intervals_seen, like_now)
+                sizes[now:], np.maximum(FIRST_RISE * self._requests_seen / self._intervals_seen, like_now)
             )
         return sizes * self._weights
 
@@ -169,6 +161,6 @@ class RequestForecast(Saved):
             rest_of_life=rest_of_life,
             whole=traffic.per_period,
             periods_left=when.open_periods_left,
-            hedge=_FIRST_HEDGE * when.open_time_left * rest if shape_is_a_guess else 0.0,
-            window=max(1.0, _WINDOW_SHARE * when.age),
+            hedge=FIRST_HEDGE * when.open_time_left * rest if shape_is_a_guess else 0.0,
+            window=max(1.0, WINDOW_SHARE * when.age),
         )

@@ -13,30 +13,25 @@ So it grows for as long as the value goes untried, and ends once that has had a 
 import numpy as np
 
 from semibwk._estimation.arrays import total
+from semibwk._estimation.tuning import IMAGINED_REWARDS, STARVED, WORTH_A_TRIAL
 from semibwk._estimation.weights import CodeIndex
 from semibwk._model.prediction import Features, owners
 from semibwk._util.types import Floats, Ints
 
-_STARVED = 10.0
-_IMAGINED = 0.3
-"""Few, since what is kept from us by a high floor may well be far better than the rest."""
-_COMMON = 0.01
-"""The least share of the requests for which a trial can pay."""
-
 
 def hopes(keys: Ints, shares: Floats, expected: Floats, rewards: Floats, all_rewards: float) -> dict[int, float]:
     """For those keys that have one. One reward counts as 1."""
-    rewards, expected = rewards + _IMAGINED, expected + _IMAGINED
-    want = shares * all_rewards / (_STARVED * expected)
+    rewards, expected = rewards + IMAGINED_REWARDS, expected + IMAGINED_REWARDS
+    want = shares * all_rewards / (STARVED * expected)
     bounds = (rewards + np.sqrt(rewards * np.log(np.maximum(want, 1.0)))) / expected
-    has_hope = (shares >= _COMMON) & (want > 1) & (bounds > 1)
+    has_hope = (shares >= WORTH_A_TRIAL) & (want > 1) & (bounds > 1)
     return dict(zip(keys[has_hope].tolist(), bounds[has_hope].tolist(), strict=True))
 
 
 def hopes_of_codes(requests: Features, wins: Features, weights: Floats, rewards: Floats) -> dict[int, float]:
     """Each win was expected to earn in proportion to its weight."""
     codes, counts = np.unique(requests.codes, return_counts=True)
-    is_common = counts >= _COMMON * len(requests)
+    is_common = counts >= WORTH_A_TRIAL * len(requests)
     codes, shares = codes[is_common], counts[is_common] / len(requests)
     positions, win_of = CodeIndex(codes).find(wins.codes), owners(wins)
     expected = weights * rewards.sum() / max(weights.sum(), 1e-100)

@@ -8,19 +8,13 @@ from collections import Counter
 import numpy as np
 
 from semibwk._estimation.arrays import total
+from semibwk._estimation.tuning import ENOUGH_REQUESTS, INCUMBENCY, KEYWORD_MEMORY, SAME_POOL
 from semibwk._state.saving import Saved, stored
 from semibwk._util.types import Floats, Ints, Marks
 from semibwk.adtech._serving.interval_stats import IntervalStats
 from semibwk.adtech._serving.keyword_index import SLOTS, Key
 
 MOST_SEGMENTS = 1000
-_ENOUGH_REQUESTS = 12
-"""With fewer recent requests, nothing could be learned of a keyword."""
-_MEMORY = 7.0
-"""The periods over which requests count as recent."""
-_SAME_POOL = 0.8
-_INCUMBENCY = 2.0
-"""A keyword takes another's slot or segment only with this many times its requests."""
 
 
 class Segments(Saved):
@@ -46,7 +40,7 @@ class Segments(Saved):
 
     def learn(self, stats: IntervalStats) -> None:
         # An outage says nothing of which keywords are busy.
-        kept = np.exp(-min((stats.when.now - stats.when.since) / self._period, 0.1) / _MEMORY)
+        kept = np.exp(-min((stats.when.now - stats.when.since) / self._period, 0.1) / KEYWORD_MEMORY)
         requests = stats.tally.requests
         self._recent = kept * self._recent + requests
         counts = {key: kept * count for key, count in self._strangers.items()}
@@ -69,11 +63,11 @@ class Segments(Saved):
     def deserving(self) -> Ints:
         """The slots that should be segments."""
         is_segment = np.isin(np.arange(SLOTS), self.slots)
-        merit = np.where(is_segment, _INCUMBENCY * self._recent + _ENOUGH_REQUESTS, self._recent)
+        merit = np.where(is_segment, INCUMBENCY * self._recent + ENOUGH_REQUESTS, self._recent)
         merit[-1] = 0.0
         merit[: self._pools] = np.inf
         best = np.argsort(-merit, kind="stable")[: self._pools + MOST_SEGMENTS]
-        return np.sort(best[merit[best] >= _ENOUGH_REQUESTS])
+        return np.sort(best[merit[best] >= ENOUGH_REQUESTS])
 
     def share_of_newcomers(self) -> float:
         """The share of the recent requests that is for slots that should be segments, and are not."""
@@ -91,9 +85,9 @@ class Segments(Saved):
         new_segments = self.of_slots(resource_of)
         for pool in range(self._pools):
             members = self._recent * (old_segments == pool)
-            if members @ (new_segments == pool) < _SAME_POOL * members.sum():
+            if members @ (new_segments == pool) < SAME_POOL * members.sum():
                 name = old_names.pop(pool)
-                if members.max() > _SAME_POOL * members.sum():
+                if members.max() > SAME_POOL * members.sum():
                     old_names[int(members.argmax())] = name
         self.names = [old_names.get(slot, f"segment {self._named + at}") for at, slot in enumerate(self.slots.tolist())]
         self._named += len(self.slots)
@@ -102,7 +96,7 @@ class Segments(Saved):
 
     def handovers(self, stats: IntervalStats, resources: tuple[str, ...]) -> list[tuple[int, Key]]:
         """Give the idlest slots that are no segments to busier keywords."""
-        busy = [(key, count) for key, count in self._strangers.items() if count >= _ENOUGH_REQUESTS]
+        busy = [(key, count) for key, count in self._strangers.items() if count >= ENOUGH_REQUESTS]
         if not busy:
             return []
         idle_first = np.argsort(self._recent[: len(stats.keys)], kind="stable")
@@ -116,7 +110,7 @@ class Segments(Saved):
                 del self._strangers[key]
                 continue
             slot = next(candidates[pool], None)
-            if slot is not None and count > _INCUMBENCY * self._recent[slot]:
+            if slot is not None and count > INCUMBENCY * self._recent[slot]:
                 handovers.append((slot, key))
                 self._recent[pool] = max(self._recent[pool] + self._recent[slot] - count, 0.0)
                 self._recent[slot] = self._strangers.pop(key)

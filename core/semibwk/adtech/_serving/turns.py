@@ -1,12 +1,10 @@
 """Tells a learner how far the period has come, in rounds. To it, each price table is one round."""
 
 from semibwk._budget.traffic import Progress
+from semibwk._estimation.tuning import PRIOR_INTERVALS
 from semibwk._model.allowance import Turn
 from semibwk._state.saving import Saved, stored
 from semibwk.adtech._serving.config import INTERVALS
-
-_PRIOR_INTERVALS = 8.0
-"""One table is expected in each interval, with the weight of so many intervals."""
 
 
 class Turns(Saved):
@@ -26,7 +24,7 @@ class Turns(Saved):
             self._period, self._time_at_first, self._played = progress.period, time_left, 0
         intervals_over = max(self._time_at_first - time_left, 0.0) * INTERVALS
         intervals_left = time_left * INTERVALS
-        tables_per_interval = (self._played + _PRIOR_INTERVALS) / (intervals_over + _PRIOR_INTERVALS)
+        tables_per_interval = (self._played + PRIOR_INTERVALS) / (intervals_over + PRIOR_INTERVALS)
         left = max(round(intervals_left * tables_per_interval), 1)
         turn = Turn(
             progress.period, min(progress.moment, 1 - 1e-9), self._played + left, left, span=progress.rest / left

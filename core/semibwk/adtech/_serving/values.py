@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from semibwk._estimation.tuning import BLIND_MARKUP, VALUE_JUMP
 from semibwk._state.saving import Saved, stored
 from semibwk._util.types import Floats
 from semibwk.adtech._serving.config import Config
@@ -14,14 +15,12 @@ OUTLIER = 300.0
 """A factor above this is more likely a wrong unit than a good request. It is bid on, but little is learned from it."""
 _RARE, _MOST_OF_THE_NEXT = 0.005, 10.0
 """In a mean, the highest share of the factors count as at most so many times the next."""
-_LARGE_BATCH, _JUMP = 50, 1.3
-"""The values of a batch this large have jumped if their mean is surely so many times that of the last interval."""
+_LARGE_BATCH = 50
+"""A smaller one does not show whether values have jumped."""
 _RANGE = 8.0
 """If the mean value is off the typical one by this factor, the ladder of bids does not fit, and learning restarts."""
 _MEMORY = 2.0
 """That mean is over about so many periods."""
-_BLIND_MARKUP, _FIRST_MARKUP = 0.9, 1.7
-"""The most that is bid for a known value, as a multiple of the limit: in the first table, and in the first period."""
 
 
 class TypicalValue(Saved):
@@ -57,11 +56,10 @@ class TypicalValue(Saved):
 
 
 def most_per_value(config: Config, age: float) -> float:
-    """Until a whole period has shown how prices swing, a known value is not bid for far above the limit on cost."""
-    if config.max_cost_per_reward is None or not config.reward_is_value or config.per_click:
+    """Before any price is known, a request is not bid for above what its value allows under the limit on cost."""
+    if age > 0 or config.max_cost_per_reward is None or not config.reward_is_value or config.per_click:
         return math.inf
-    markup = _BLIND_MARKUP if age == 0 else _FIRST_MARKUP * max(age, 1.0) ** 2
-    return markup * config.max_cost_per_reward
+    return BLIND_MARKUP * config.max_cost_per_reward
 
 
 def mean_without_outliers(factors: Floats) -> float:
@@ -78,4 +76,4 @@ def damping(factors: Floats, usual_factor: float) -> float:
         return 1.0
     rise = float(factors.mean()) / usual_factor
     error = float(factors.std()) / usual_factor / math.sqrt(len(factors))
-    return 1 / math.sqrt(rise) if rise - 3 * error > _JUMP else 1.0
+    return 1 / math.sqrt(rise) if rise - 3 * error > VALUE_JUMP else 1.0
