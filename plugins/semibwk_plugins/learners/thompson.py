@@ -1,6 +1,6 @@
 """Thompson sampling with an LP on the remaining budget (TS-update of Ferreira, Simchi-Levi and Wang, 2018).
 
-The source has Beta posteriors on demand. Here outcomes can be of any size, so each atom's profit is drawn from a normal
+The source has Beta posteriors on demand. Here outcomes can be of any size, so each atom's reward is drawn from a normal
 distribution, around the same estimates that `paced-ucb` uses.
 """
 
@@ -23,6 +23,7 @@ class Thompson(EstimatingLearner):
         super().start(setting)
         self._draw_of: Ints = np.arange(len(setting.max_reward))
         ladders = setting.problem.ladders
+        self._sells = ladders is not None and ladders.kind == "reserve"
         if ladders is not None and ladders.kind == "second-price":  # A keyword's bids share one uncertain rate.
             lengths = [len(prices) for prices in ladders.prices.values()]
             self._draw_of = np.repeat(np.arange(len(lengths)), lengths)
@@ -31,4 +32,5 @@ class Thompson(EstimatingLearner):
         outlook = self.estimator.outlook(situation)
         luck = self.setting.rng.standard_normal(self._draw_of[-1] + 1)[self._draw_of]
         luck[outlook.untried] = 1.0
-        return self.estimator.solve(outlook.rewards + luck * outlook.bonuses, situation)
+        spreads = self.explore**0.5 * outlook.errors if self._sells else outlook.bonuses  # Reserves get no bonus.
+        return self.estimator.solve(outlook.rewards + luck * spreads, situation)
