@@ -21,8 +21,11 @@ _EARLY = 0.98
 """A least use is planned to be reached after this share of the traffic, so that bad luck can be made up for."""
 _PATIENCE, _FEWEST_DECISIONS = 0.15, 12
 """A limit counts as unmet once it was out of reach for this share of a period, and for so many decisions."""
-_PATIENCE_WHILE_KEPT = 2.0
-"""A limit on cost that the run so far has kept must be out of reach for so many periods: dear hours pass."""
+_PATIENCE_IF_BROKEN, _PATIENCE_IF_KEPT = 0.5, 2.0
+"""Dear hours pass. So a limit on cost must be out of reach for so many periods, by whether the run has kept it.
+
+To have bought nothing at all is not to have kept it.
+"""
 _MISSED = 0.1
 """A period has missed a limit if it ends so far off."""
 _MOST_UNRIPE = 0.1
@@ -153,10 +156,12 @@ class LimitBooks(Saved):
         messages = []
         for at, (row, balance) in enumerate(zip(self._limited, self._balances(returns), strict=True)):
             limit = f"the limit max_cost_per_reward of {self._most_costs[at]:g} for {self.resources[row]!r}"
-            is_lasting = balance <= -_MISSED * returns.spent[row] or self._periods_unmet[at] >= _PATIENCE_WHILE_KEPT
+            is_broken = balance < -_MISSED * returns.spent[row]
+            patience = _PATIENCE_IF_BROKEN if is_broken or not returns.spent[row] else _PATIENCE_IF_KEPT
+            is_lasting = self._periods_unmet[at] >= patience
             if out_of_reach[at] and is_lasting and not too_early:
                 messages.append(f"{limit} cannot be met now: next to nothing earns enough, so little is played")
-            elif period_is_over and balance < -_MISSED * returns.spent[row]:
+            elif period_is_over and is_broken:
                 messages.append(f"{limit} was not met in this period, by over 10%: that carries forward")
         for at, row in enumerate(self._promised, start=len(self._limited)):
             limit = f"the limit on the least use of {self.resources[row]!r}"

@@ -38,9 +38,9 @@ class GainSums(Sums):
     squared_gains: Floats
     products: Floats
 
-    def scale_gains(self, factors: Floats | float) -> None:
-        self.gains *= factors
-        self.squared_gains *= factors**2
+    def scale_wins(self, factors: Floats | float) -> None:
+        self.wins *= factors
+        self.squared_wins *= factors**2
         self.products *= factors
 
 
@@ -80,7 +80,7 @@ class BuyerGains(Saved):
     def follow_level(self) -> None:
         """If all groups together keep missing a long past, scale that. How they compare stays known."""
         if self._drift.predictions.sum() < SWAMPED * self._sums.gains.sum():
-            self._sums.scale_gains(self._drift.common_change())
+            self._sums.scale_wins(1 / self._drift.common_change())  # Rewards get rarer, and not smaller.
 
     def shift(self, gains: Floats) -> None:
         """Add to each group's gains, where they were misread. Its past then counts as one report."""
@@ -127,10 +127,10 @@ class BuyerGains(Saved):
     def inherit(self, old: Self, groups: Ints, reward_ratio: float, weight_ratios: Floats) -> None:
         gain_ratios = take(old._most, groups) * reward_ratio / self._most
         self._sums = sums = old._sums.taken(groups)
-        sums.wins *= weight_ratios
-        sums.squared_wins *= weight_ratios**2
-        sums.products *= weight_ratios
-        sums.scale_gains(gain_ratios)
+        sums.scale_wins(weight_ratios)
+        sums.gains *= gain_ratios
+        sums.squared_gains *= gain_ratios**2
+        sums.products *= gain_ratios
         self._drift.ages = take(old._drift.ages, groups)
         self._largest = old._largest * float(gain_ratios.max())
 

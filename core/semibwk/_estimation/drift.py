@@ -71,4 +71,5 @@ class Drift(Sums):
         if not 0 < LARGE_MISS * predicted < abs(miss) or miss**2 <= NO_COMMON_ACCIDENT**2 * variance:
             return 1.0
         self.misses[:] = self.variances[:] = self.predictions[:] = 0.0
-        return 1 + beyond_chance(miss, variance) / predicted
+        change = 1 + beyond_chance(miss, variance) / predicted
+        return change if change > 0 else 1.0  # No factor turns gains into losses.

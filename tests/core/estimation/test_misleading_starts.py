@@ -86,5 +86,5 @@ def test_a_limit_that_was_kept_is_warned_of_only_after_two_periods_out_of_reach(
 
 
 @pytest.mark.parametrize(("gain", "spent"), [(44.0, 100.0), (0.0, 100.0), (0.0, 0.0)])
-def test_a_limit_that_is_broken_or_lets_nothing_be_bought_is_warned_of_within_hours(gain, spent):
-    assert 3 < hours_until_warned(gain, spent) < 4
+def test_a_limit_that_is_broken_or_lets_nothing_be_bought_is_warned_of_after_half_a_period(gain, spent):
+    assert hours_until_warned(gain, spent) == pytest.approx(12, abs=0.25)
