@@ -54,7 +54,7 @@ ABLATIONS = {
     "drift of gains": Ablation("hourly, rates jump", _GAINS + "BuyerGains.watch", _nothing),
     "drift of wins": Ablation("hourly, prices jump", _WINS + "Wins._watch", lambda wins, *_: np.ones(len(wins.rounds))),
     "each group's own curve": Ablation("seller", _ESTIMATION + "curves.OWN_SPREAD", 0.01),
-    "a cap on a rung's weight": Ablation("seller", _ESTIMATION + "curves.MOST_COUNTS", np.inf),
+    "a cap on a rung's weight": Ablation("hourly, bursts", _ESTIMATION + "curves.MOST_COUNTS", np.inf),
     "the tilt of totals": Ablation("totals", _ESTIMATION + "cells._TILT_STEPS", 1),
     "caution toward more wins": Ablation("first prices", _WINS + "Wins._caution", lambda *_: 0.0),
     "no markup under the shadow price": Ablation("seller", _LADDERS + "SURELY_BELOW", 0.0),

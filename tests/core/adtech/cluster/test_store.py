@@ -278,9 +278,12 @@ class Team:
 
 @pytest.mark.slow
 def test_four_workers_earn_what_one_does(tmp_path):
+    """Both are told the daily curve: a guess at it moves a first day's share by more than the workers do."""
     market = {"keywords": 10, "requests": 4000, "days": 1}
-    alone = Exchange(300, **market).sell()
-    team = Exchange(300, **market, build=Team).sell(store=tmp_path / "store")
+    exchange = Exchange(300, **market)
+    traffic = 1 + 0.8 * np.cos(2 * np.pi * (np.arange(96) / 96 - exchange.peak))
+    alone = exchange.sell(traffic=traffic)
+    team = Exchange(300, **market, build=Team).sell(traffic=traffic, store=tmp_path / "store")
     assert team.share > alone.share - 0.02 and team.days.max() <= 1
 
 
