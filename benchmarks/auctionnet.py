@@ -4,7 +4,7 @@ The variable SEMIBWK_DATA_DIR names the folder of auctionnet-day.npz. For each o
 (`tick`), each seat's `value_per_mille`, and the four `top_bids` with their `top_seats`. For each seat, it has a
 `budget` and a `cost_limit`.
 
-    python benchmarks/auctionnet.py
+    python -m benchmarks.auctionnet
 """
 
 import functools
@@ -15,9 +15,9 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
-from request_market import DAY, Clock
 
 from semibwk.adtech import Campaign
+from testbed.request_market import DAY, Clock
 
 SEATS, _TICKS, _SLOTS = 48, 48, 3
 _CHANCE_OF_A_VIEW = np.array([1.0, 0.8, 0.48, 0.0])

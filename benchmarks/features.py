@@ -3,7 +3,7 @@
 Earnings are shares of the optimum that knows all rates and price curves, from a cold start. The markets are seeds 1000
 to 1002; tuning used seeds below 20. `speed` needs `pip install vowpalwabbit`.
 
-    python benchmarks/features.py [earnings] [speed] [memory]
+    python -m benchmarks.features [earnings] [speed] [memory]
 """
 
 import sys
@@ -13,11 +13,11 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 import pandas as pd
-from feature_market import Market
-from request_market import DAY, Clock
-from workload import hardware
 
+from benchmarks.workload import hardware
 from semibwk.adtech import Bids, Campaign
+from testbed.feature_market import Market
+from testbed.request_market import DAY, Clock
 
 SEEDS = range(1000, 1003)
 FIRST, SMALL = {"rule": "first-price"}, {"sites": 12, "effect": 0.3, "requests": 15_000}

@@ -3,7 +3,7 @@
 The markets are seeds 1000 to 1019, with one run each; the defaults were tuned on seeds below 300. A peer is *ahead*
 where its mean lead over paced-ucb on the same markets is more than the 95% interval of that lead.
 
-    python benchmarks/learning.py [simulated] [long] [crossed] [campaigns] [logs]
+    python -m benchmarks.learning [simulated] [long] [crossed] [campaigns] [logs]
 
 The real log is found through the variable SEMIBWK_DATA_DIR.
 """
@@ -16,11 +16,11 @@ import warnings
 from pathlib import Path
 
 import numpy as np
-from campaign_market import HOURS, Campaign
 
 from semibwk_sim.experiments.plan import Experiment
 from semibwk_sim.experiments.runner import Execution, carry_out
 from semibwk_sim.experiments.summary import interval
+from testbed.campaign_market import HOURS, Campaign
 
 SEEDS = range(1000, 1020)
 LEARNERS = ("paced-ucb", "dual-pacing", "thompson", "semibwk-rrs", "omm")

@@ -1,4 +1,4 @@
-"""Time and peak memory of reading 1 and 10 million generated rows: python benchmarks/logs.py [SMALL LARGE]
+"""Time and peak memory of reading 1 and 10 million generated rows: python -m benchmarks.logs [SMALL LARGE]
 
 Each file is read in a fresh process. Memory is the growth of that process's peak over what the imports take.
 """

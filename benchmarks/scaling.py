@@ -1,6 +1,6 @@
 """How time and memory grow with atoms and with rounds. Peak memory is read from the kernel, so this needs Linux.
 
-python benchmarks/scaling.py [atoms] [rounds]
+python -m benchmarks.scaling [atoms] [rounds]
 """
 
 import re
@@ -10,9 +10,9 @@ import tracemalloc
 from pathlib import Path
 
 import numpy as np
-from workload import Workload, hardware, partition, uniform
 
 import semibwk
+from benchmarks.workload import Workload, hardware, partition, uniform
 from semibwk.adtech import Bidder
 
 

@@ -3,7 +3,7 @@
 Earnings are shares of the optimum that knows all prices and rates, over a week from a cold start. The markets are seeds
 1000 to 1003; tuning used seeds below 400.
 
-    python benchmarks/serving.py [earnings] [limited] [speed] [memory]
+    python -m benchmarks.serving [earnings] [limited] [speed] [memory]
 """
 
 import sys
@@ -12,11 +12,11 @@ import tracemalloc
 from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
-from request_market import DAY, Clock, Exchange
 from scipy.optimize import linprog
-from workload import hardware
 
+from benchmarks.workload import hardware
 from semibwk.adtech import Campaign
+from testbed.request_market import DAY, Clock, Exchange
 
 SEEDS = range(1000, 1004)
 PROFIT = {"rate": 0.01, "worth": 60.0, "budget_share": 1.0}

@@ -5,7 +5,7 @@ defaults, after a warm-up. Groups have 10 or 11 atoms, each atom uses up to thre
 linprog is timed between rounds, on the very program that the agent last solved, and the two optima are compared.
 Both are timed in processor time: on a busy machine, the longer call would be interrupted more often.
 
-    python benchmarks/speed.py [rounds] [matroids] [simulator]
+    python -m benchmarks.speed [rounds] [matroids] [simulator]
 """
 
 import subprocess
@@ -15,9 +15,9 @@ import time
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
-from workload import Channels, Keywords, Workload, hardware, partition
 
 import semibwk
+from benchmarks.workload import Channels, Keywords, Workload, hardware, partition
 from semibwk_sim.experiments.plan import Experiment, Run
 from semibwk_sim.experiments.trial import Trial
 

@@ -1,6 +1,6 @@
 """What sharing a store costs: in earnings, under kills, and in speed. It needs redis-server on the PATH.
 
-python benchmarks/stores.py [earnings] [kills] [speed] [notices] [server]
+python -m benchmarks.stores [earnings] [kills] [speed] [notices] [server]
 """
 
 import contextlib
@@ -14,12 +14,12 @@ import time
 from pathlib import Path
 
 import numpy as np
-from fleet import Fleet, RedisServer, survive
-from request_market import DAY, Exchange
-from serving import time_bids
-from workload import hardware
 
+from benchmarks.serving import time_bids
+from benchmarks.workload import hardware
 from semibwk.adtech import Campaign, Publisher
+from testbed.fleet import Fleet, RedisServer, survive
+from testbed.request_market import DAY, Exchange
 
 SEEDS = range(1000, 1004)
 MARKET = {"keywords": 50, "requests": 15_000, "days": 2}

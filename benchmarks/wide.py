@@ -1,6 +1,6 @@
 """The default learner on many markets from wide families, paired with a simple rule, and without each mechanism.
 
-    python benchmarks/wide.py [--tune] [--markets N] [rivals] [plain] [rosy] [atoms] [ablations] [--only TEXT]
+    python -m benchmarks.wide [--tune] [--markets N] [rivals] [plain] [rosy] [atoms] [ablations] [--only TEXT]
 
 Tuning uses the even seeds, which --tune picks. Figures for the docs come from the odd ones. A difference is the mean
 over the same markets, with its standard error. A Campaign's runs are slow, so it gets a third as many markets.
@@ -15,18 +15,17 @@ import logging
 from concurrent.futures import ProcessPoolExecutor
 from unittest.mock import patch
 
-import auctionnet
-import feature_market
 import numpy as np
-import wide_atoms
-import wide_cases as cases
-from wide_ablations import ABLATIONS, MARKETS
-from wide_market import Case, Market
-from wide_play import play_product, play_rival
-from wide_rivals import Reference, SimpleRule
 
+from benchmarks import auctionnet, wide_atoms
+from benchmarks import wide_cases as cases
+from benchmarks.wide_ablations import ABLATIONS, MARKETS
+from benchmarks.wide_market import Case, Market
+from benchmarks.wide_play import play_product, play_rival
+from benchmarks.wide_rivals import Reference, SimpleRule
 from semibwk_sim.experiments.plan import Experiment
 from semibwk_sim.experiments.runner import Execution, carry_out
+from testbed import feature_market
 
 CASES = {
     "`Bidder`, 10 keywords, 5,000 small rounds": cases.SMALL,

@@ -4,9 +4,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import wide_cases as cases
-from wide_cases import Atoms, AuctionNet, Featured, Simulated
 
+from benchmarks import wide_cases as cases
+from benchmarks.wide_cases import Atoms, AuctionNet, Featured, Simulated
 from semibwk._estimation.credibility import borrow
 from semibwk._estimation.regression import _MULTIPLES
 from semibwk._estimation.tuning import LEAST_SCATTER

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from wide_market import Case
+from benchmarks.wide_market import Case
 
 
 class Atoms(NamedTuple):

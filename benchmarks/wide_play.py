@@ -4,10 +4,10 @@ import warnings
 from typing import NamedTuple
 
 import numpy as np
-from request_market import DAY, Clock
-from wide_market import HIGHEST_PRICE
 
+from benchmarks.wide_market import HIGHEST_PRICE
 from semibwk.adtech import Bidder, Campaign, Seller
+from testbed.request_market import DAY, Clock
 
 _PRICES = np.geomspace(0.02, HIGHEST_PRICE, 32)
 

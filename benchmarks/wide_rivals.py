@@ -1,7 +1,8 @@
 """The two bidders that the product is held against in the wide markets. Both are told the mean delay of a reward."""
 
 import numpy as np
-from wide_market import HIGHEST_PRICE
+
+from benchmarks.wide_market import HIGHEST_PRICE
 
 
 class Rival:

@@ -1,7 +1,11 @@
-"""Writes docs/api.md from the docstrings of the public names. A test fails if the page is out of date."""
+"""Writes docs/api.md from the docstrings of the public names, and fails if one omits an argument or its result.
+
+With --check, it writes nothing, and fails too if the page is out of date. A test runs that.
+"""
 
 import inspect
 import re
+import sys
 import textwrap
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -103,5 +107,27 @@ def page() -> str:
     return "\n\n".join(paragraphs) + "\n"
 
 
+def gaps(value: object) -> list[str]:
+    """What its docstring fails to mention."""
+    text = inspect.getdoc(value)
+    if not text:
+        return ["a docstring"]
+    if not is_called(value):
+        return []
+    missing = [name for name in signature(value).parameters if not re.search(rf"\b{name}(: |\b.*`)", text)]
+    returns = inspect.isroutine(value) and inspect.signature(value).return_annotation not in (None, "None")
+    return missing + (["what it returns"] if returns and "Return" not in text else [])
+
+
+def main(only_check: bool) -> None:
+    faults = [f"{name} lacks {gap}" for module in MODULES for name, value in entries(module) for gap in gaps(value)]
+    if faults:
+        sys.exit("\n".join(faults))
+    if not only_check:
+        PAGE.write_text(page(), encoding="utf-8")
+    elif PAGE.read_text(encoding="utf-8") != page():
+        sys.exit("docs/api.md is out of date: run python docs/make_api.py")
+
+
 if __name__ == "__main__":
-    PAGE.write_text(page(), encoding="utf-8")
+    main(only_check="--check" in sys.argv)

@@ -9,11 +9,11 @@ from types import SimpleNamespace
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import pytest
-from fleet import RedisServer
 from hypothesis import HealthCheck, settings
 
 from semibwk._plugins import registry
 from semibwk_sim.cli import main
+from testbed.fleet import RedisServer
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck)
 settings.load_profile("seeded")

@@ -1,6 +1,6 @@
 """Writes what a release saves, for `tests/fixtures`. Run it once, with that release installed:
 
-PYTHONPATH=benchmarks python tests/keep_release.py FOLDER
+PYTHONPATH=. python tests/keep_release.py FOLDER
 """
 
 import gzip
@@ -13,10 +13,10 @@ import warnings
 from pathlib import Path
 
 import recorded
-from fleet import RedisServer
-from request_market import Clock
 
 from semibwk.adtech import Campaign
+from testbed.fleet import RedisServer
+from testbed.request_market import Clock
 
 ROUNDS, REQUESTS, LATER_REQUESTS = 100, 3000, 400
 PAST = [{"keyword": "shoes", "impressions": 50, "reward": 40.0}]

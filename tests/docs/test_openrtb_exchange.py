@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 from fastapi.testclient import TestClient
 from openrtb_client import ADDRESS, SECRET, bid_on, buy, metrics_of, notify, request, rules, service
-from request_market import Clock
 
 from semibwk import SemiBwKWarning
 from semibwk.adtech import Campaign
 from semibwk_sim.markets.exchange.world import World
+from testbed.request_market import Clock
 
 DEVICE_TYPES = {"desktop": 2, "tv": 3, "phone": 4, "tablet": 5}
 SIZES = ((300, 250), (728, 90), (320, 50), (160, 600), (300, 600), (970, 250), (320, 100), (336, 280))

@@ -9,9 +9,9 @@ import pytest
 import recorded
 from exchange import OUTCOMES, trade
 from places import RELEASES
-from request_market import Clock
 
 from semibwk.adtech import Bidder, Publisher, Seller
+from testbed.request_market import Clock
 
 RELEASE, LATEST = RELEASES
 EXPECTED = json.loads((RELEASE / "states" / "expected.json").read_text())

@@ -6,9 +6,9 @@ import json
 import pytest
 import recorded
 from places import FIXTURES, RELEASES
-from request_market import Clock
 
 from semibwk.adtech import Campaign, Publisher, status
+from testbed.request_market import Clock
 
 LATEST = RELEASES[-1] / "stores"
 

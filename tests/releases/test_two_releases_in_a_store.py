@@ -9,10 +9,10 @@ import tarfile
 
 import pytest
 from places import ROOT
-from request_market import Clock
 
 from semibwk import SemiBwKError
 from semibwk.adtech import Campaign, status
+from testbed.request_market import Clock
 
 SETTINGS = {"budget": 100.0, "period": 3600, "max_bid": 1.0, "account": "shop", "account_budget": 500.0, "seed": 0}
 OLD_WORKER = """

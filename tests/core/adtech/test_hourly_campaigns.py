@@ -6,10 +6,10 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-from campaign_market import HOURS, Campaign
 
 import semibwk
 from semibwk.adtech import Bidder
+from testbed.campaign_market import HOURS, Campaign
 
 SEEDS = (101, 102, 103)
 

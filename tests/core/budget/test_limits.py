@@ -5,13 +5,13 @@ import math
 
 import numpy as np
 import pytest
-from campaign_market import Campaign as HourlyMarket
-from request_market import DAY, Clock, Exchange
 from scipy.optimize import linprog
 
 import semibwk
 from semibwk import Agent, Problem, SemiBwKError, SemiBwKWarning
 from semibwk.adtech import Bidder, Campaign, Publisher, Seller
+from testbed.campaign_market import Campaign as HourlyMarket
+from testbed.request_market import DAY, Clock, Exchange
 
 EDGES = {"a": (1, 2), "b": (2, 3), "c": (1, 3), "d": (3, 4), "e": (2, 4)}
 POLYTOPES = {

@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-from campaign_market import HOURS
-from campaign_market import Campaign as HourlyMarket
-from request_market import Exchange
 
 from semibwk._budget.limits import LimitBooks, Returns
 from semibwk.adtech import Bidder, Campaign
+from testbed.campaign_market import HOURS
+from testbed.campaign_market import Campaign as HourlyMarket
+from testbed.request_market import Exchange
 
 ROSINESS = 3.0
 

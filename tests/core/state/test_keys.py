@@ -9,11 +9,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import recorded
-from request_market import Clock
 
 from semibwk import StateError, StoreError
 from semibwk._state import codec, statefile
 from semibwk.adtech import Campaign, status
+from testbed.request_market import Clock
 
 KEYS = Path(__file__).with_name("keys.txt")
 USERS_OWN = ("metadata", "options", "learner_options", "budgets", "guaranteed", "lasting", "rng")

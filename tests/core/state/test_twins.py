@@ -6,11 +6,11 @@ import pickle
 import joblib
 import pytest
 from exchange import sales, trade, wins
-from request_market import Clock
 
 import semibwk
 from semibwk import Agent, StateError
 from semibwk.adtech import Bidder, Campaign, Publisher, Seller
+from testbed.request_market import Clock
 
 KEYWORDS = ["shoes", "hats", "socks"]
 

@@ -3,8 +3,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from accounts import SecondPrice, Truth, suggest, try_advice
-from request_market import DAY, Clock, Exchange
 from scipy.optimize import minimize
 
 import semibwk_sim
@@ -12,6 +10,8 @@ from semibwk import FeedbackError
 from semibwk.adtech import Bidder, Campaign
 from semibwk_sim.logs import LogFormat, read_report
 from semibwk_sim.markets.account.from_report import account_market
+from testbed.accounts import SecondPrice, Truth, suggest, try_advice
+from testbed.request_market import DAY, Clock, Exchange
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

@@ -1,5 +1,6 @@
 import pytest
-from request_market import Clock
+
+from testbed.request_market import Clock
 
 
 @pytest.fixture

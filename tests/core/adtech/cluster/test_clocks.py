@@ -5,11 +5,11 @@ import time
 from datetime import UTC, datetime
 
 import pytest
-from request_market import DAY, Clock
 
 from semibwk import SemiBwKWarning, StoreError
 from semibwk.adtech import Campaign, status
 from semibwk.adtech._serving import timeline
+from testbed.request_market import DAY, Clock
 
 PRICE = 0.125
 MIDNIGHT = datetime(2030, 6, 1, tzinfo=UTC).timestamp()

@@ -12,13 +12,13 @@ import traceback
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-from fleet import RedisServer
 
 from semibwk import SemiBwKError, SemiBwKWarning, StoreError
 from semibwk.adtech import Campaign, status
 from semibwk.adtech._cluster import joining, link, replica, worker
 from semibwk.adtech._cluster.group_commit import GroupCommit
 from semibwk.adtech._serving import spending
+from testbed.fleet import RedisServer
 
 DEADLINE = 30.0
 pytestmark = pytest.mark.filterwarnings("ignore:.*spends only its lease")
@@ -99,6 +99,7 @@ def test_an_exception_in_the_middle_of_booking_loses_no_win(store, clock, monkey
 
 
 @pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="there is no such timer")
+@pytest.mark.timeout(method="thread")  # The usual deadline needs the same timer.
 def test_signals_at_any_moment_of_a_notice_lose_no_win(store, clock):
     campaign, is_armed = join(store, clock), [False]
     ids = campaign.bid_many(["k"] * 60).ids.tolist()

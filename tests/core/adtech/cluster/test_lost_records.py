@@ -8,11 +8,11 @@ import sqlite3
 
 import numpy as np
 import pytest
-from request_market import Clock
 
 from semibwk import SemiBwKWarning, StoreError
 from semibwk.adtech import Campaign, Publisher, backup, restore, status
 from semibwk.adtech._cluster import bookings
+from testbed.request_market import Clock
 
 PRICE = 0.125
 pytestmark = pytest.mark.filterwarnings("ignore:.*(has gone backward|spends only its lease)")

@@ -4,11 +4,11 @@ import time
 from datetime import timedelta
 
 import pytest
-from request_market import DAY
 
 import semibwk
 from semibwk import SemiBwKError, SemiBwKWarning, StoreError
 from semibwk.adtech import Campaign, Publisher, status
+from testbed.request_market import DAY
 
 pytestmark = pytest.mark.filterwarnings("error::semibwk.SemiBwKWarning")
 

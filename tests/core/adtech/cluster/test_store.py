@@ -7,12 +7,12 @@ import warnings
 
 import numpy as np
 import pytest
-from fleet import survive
-from request_market import DAY, Clock, Exchange
 
 from semibwk import FeedbackError, SemiBwKError, StoreError
 from semibwk.adtech import Campaign, Publisher, status
 from semibwk.adtech._serving import series
+from testbed.fleet import survive
+from testbed.request_market import DAY, Clock, Exchange
 
 
 @pytest.fixture

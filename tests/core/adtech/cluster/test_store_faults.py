@@ -10,11 +10,11 @@ import time
 import traceback
 
 import pytest
-from request_market import Clock
 
 from semibwk import SemiBwKError, SemiBwKWarning, StoreError
 from semibwk.adtech import Campaign
 from semibwk.adtech._cluster import event_log, joining, link, worker
+from testbed.request_market import Clock
 
 
 def join(store, clock, **options):

@@ -4,10 +4,10 @@ import math
 from datetime import UTC, datetime
 
 import pytest
-from request_market import DAY, Clock
 
 from semibwk import FeedbackError, SemiBwKWarning
 from semibwk.adtech import Campaign, Publisher
+from testbed.request_market import DAY, Clock
 
 pytestmark = pytest.mark.filterwarnings("error::semibwk.SemiBwKWarning")
 

@@ -8,8 +8,6 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
-from feature_market import Market
-from request_market import DAY, Clock
 
 import semibwk
 from semibwk import FeedbackError, SemiBwKError, SemiBwKWarning, StateError
@@ -18,6 +16,8 @@ from semibwk.adtech import Campaign, status
 from semibwk.adtech._serving import encoding, feature_log, win_history
 from semibwk.adtech._serving.batches import encode_table
 from semibwk.adtech._serving.win_history import WinHistory, WinTable
+from testbed.feature_market import Market
+from testbed.request_market import DAY, Clock
 
 RULES = ["second-price", "first-price"]
 PAST = {"Site": ["good", "bad"], "impressions": [50_000, 50_000], "reward": [1500, 300]}

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from feature_market import Market
-from request_market import DAY, Clock
 
 from semibwk import SemiBwKWarning
 from semibwk.adtech import Campaign
+from testbed.feature_market import Market
+from testbed.request_market import DAY, Clock
 
 pytestmark = pytest.mark.slow
 USEFUL = ["site", "device", "topics", "visibility"]

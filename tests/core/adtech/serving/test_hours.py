@@ -4,11 +4,11 @@ from datetime import datetime, timedelta
 from zoneinfo import ZoneInfo
 
 import pytest
-from mishaps import Mishap
-from request_market import DAY, Clock
 
 from semibwk import SemiBwKError
 from semibwk.adtech import Campaign, Publisher
+from testbed.mishaps import Mishap
+from testbed.request_market import DAY, Clock
 
 PARIS = ZoneInfo("Europe/Paris")
 SMALL = {"keywords": 8, "requests": 6000}

@@ -5,10 +5,10 @@ import math
 import pickle
 
 import pytest
-from request_market import DAY, Clock
 
 from semibwk import FeedbackError
 from semibwk.adtech import Campaign, Publisher
+from testbed.request_market import DAY, Clock
 
 pytestmark = pytest.mark.filterwarnings("ignore::semibwk.SemiBwKWarning")
 

@@ -14,12 +14,12 @@ import numpy as np
 import pandas as pd
 import pytest
 from places import FIXTURES
-from request_market import DAY, Clock
 
 import semibwk
 from semibwk import FeedbackError, SemiBwKError, SemiBwKWarning, StateError
 from semibwk.adtech import Bidder, Campaign, Publisher
 from semibwk.adtech._serving import keyword_index, memories
+from testbed.request_market import DAY, Clock
 
 SAVED = FIXTURES / "live-2"
 

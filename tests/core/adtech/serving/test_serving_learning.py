@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 import pytest
-from request_market import DAY, Clock, Exchange
 
 import semibwk
 from semibwk._estimation import delays
 from semibwk.adtech import Bidder, Campaign, Publisher
+from testbed.request_market import DAY, Clock, Exchange
 
 SMALL = {"keywords": 12, "requests": 12_000, "days": 3, "rate": 0.1}
 pytestmark = pytest.mark.filterwarnings("error::semibwk.SemiBwKWarning", "error::RuntimeWarning")

@@ -10,10 +10,10 @@ import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
-from request_market import Clock
 
 from semibwk import FeedbackError
 from semibwk.adtech import Campaign, Publisher
+from testbed.request_market import Clock
 
 PERIOD, TIMEOUT, BUDGET, TOTAL = 1000, 30, 3.0, 8.0
 KEYWORDS = st.sampled_from(["a", "b", "c"])

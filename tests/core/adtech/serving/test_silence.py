@@ -3,7 +3,8 @@
 import math
 
 import pytest
-from mishaps import Mishap, failures, stops
+
+from testbed.mishaps import Mishap, failures, stops
 
 pytestmark = pytest.mark.slow
 

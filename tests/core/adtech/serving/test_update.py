@@ -5,11 +5,11 @@ from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
-from request_market import DAY, Clock
 
 import semibwk
 from semibwk import SemiBwKError
 from semibwk.adtech import Campaign, Publisher
+from testbed.request_market import DAY, Clock
 
 HOUR = 3600
 pytestmark = pytest.mark.filterwarnings("error::semibwk.SemiBwKWarning", "error::RuntimeWarning")

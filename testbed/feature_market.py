@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from request_market import DAY, Clock, best_within
 from scipy.special import ndtr
 
 from semibwk.adtech import Campaign
+from testbed.request_market import DAY, Clock, best_within
 
 _SLICES = 96
 _BIDS = np.geomspace(0.01, 50, 120)

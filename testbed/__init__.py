@@ -1,0 +1,1 @@
+"""Markets with a known optimum, and the means to play them. Tests and benchmarks share these."""
