@@ -7,6 +7,7 @@ import pytest
 import recorded
 from places import FIXTURES, RELEASES
 
+from semibwk import __version__
 from semibwk.adtech import Campaign, Publisher, status
 from testbed.request_market import Clock
 
@@ -55,12 +56,14 @@ def test_the_first_store_of_format_1(store, fill_from):
 def test_a_store_with_limits_and_an_account(name, store, fill_from):
     fill_from(LATEST)
     expected = json.loads((LATEST / "expected.json").read_text())["redis" if isinstance(store, str) else "sqlite"][name]
+    assert status(store)[name].version is None
     shown = status(store)[name].overview.keywords
     assert sorted(list(row) for row in shown.values()) == [pytest.approx(row) for row in expected["rows"]]
 
     clock = Clock(1499 * recorded.GAP)
     workers = [recorded.build(name, clock, store=store, name=name, **recorded.IN_A_STORE[name]) for _ in range(2)]
     one = workers[0]
+    assert status(store)[name].version == __version__
     spent, remaining, reserved, total_spent = expected["books"]
     assert [one.spent, one.remaining, one.total_spent] == list(map(pytest.approx, [spent, remaining, total_spent]))
     assert one.reserved == pytest.approx(reserved, rel=1e-3)  # Each worker times the clicks to come by its own clock.

@@ -10,8 +10,8 @@ import tarfile
 import pytest
 from places import ROOT
 
-from semibwk import SemiBwKError
-from semibwk.adtech import Campaign, status
+from semibwk import SemiBwKError, __version__
+from semibwk.adtech import Campaign, backup, status
 from testbed.request_market import Clock
 
 SETTINGS = {"budget": 100.0, "period": 3600, "max_bid": 1.0, "account": "shop", "account_budget": 500.0, "seed": 0}
@@ -57,10 +57,11 @@ def old(tmp_path, clock):
             return json.loads(process.stdout.readline())
 
         yield call
+        process.kill()
 
 
 @pytest.mark.slow
-def test_the_old_worker_is_locked_out_and_no_money_is_lost(old, store, clock):
+def test_the_old_worker_is_locked_out_and_no_money_is_lost(old, store, clock, tmp_path):
     settings = SETTINGS | {"store": str(store)}
     assert old("join", settings) is None
     bill, refusals = 0.0, []
@@ -79,8 +80,10 @@ def test_the_old_worker_is_locked_out_and_no_money_is_lost(old, store, clock):
         clock.now += 2
         old_buys()
 
-    # Neither a look nor a worker that is refused disturbs it.
-    assert status(store)["default"].spent == {"money": bill} and bill > 5
+    # No look, no backup and no worker that is refused disturbs it.
+    backup(store, tmp_path / "before")
+    assert status(store)["default"].spent == status(tmp_path / "before")["default"].spent == {"money": bill}
+    assert bill > 5 and status(store)["default"].version is None
     with pytest.raises(SemiBwKError, match="budget="):
         Campaign(**settings | {"budget": 99.0}, clock=clock)
     for _ in range(20):
@@ -91,6 +94,7 @@ def test_the_old_worker_is_locked_out_and_no_money_is_lost(old, store, clock):
     new = Campaign(**settings, clock=clock)
     assert "Make this call again" in old("won", [in_flight, price])["StoreError"]
     new.won(in_flight, price)
+    assert status(store)["default"].version == __version__
     bill += price
     while clock.now < 3590:
         clock.now += 0.5 if clock.now < 680 else 4

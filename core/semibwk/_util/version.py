@@ -1,3 +1,3 @@
 """The version of semibwk, which each saved file and store names."""
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"

@@ -23,6 +23,7 @@ class Status:
         due: What would be spent by now, in step with the traffic.
         total_spent: In all periods.
         overview: The table that `explain` gives.
+        version: That of the semibwk which last joined it or wrote its snapshot. It is None before 0.3.0.
     """
 
     kind: str
@@ -32,6 +33,7 @@ class Status:
     due: dict[str, float]
     total_spent: dict[str, float]
     overview: Overview
+    version: str | None = None
 
 
 def status(store: str | os.PathLike[str]) -> dict[str, Status]:
@@ -67,4 +69,5 @@ def _read(address: Address) -> Status:
         due=by_name(amounts_due(server)),
         total_spent=by_name(server.standing(in_period=False).spent),
         overview=overview(server, AWAITS_BILL if replica.unbilled else None),
+        version=replica.version,
     )

@@ -33,7 +33,9 @@ def show(store: str, name: str | None, as_json: bool) -> None:
 
 
 def _show_one(name: str, status: adtech.Status) -> None:
-    print(terminal.paragraph(f"{status.kind.capitalize()} {name}, with {checks.counted(status.workers, 'worker')}"))
+    workers = checks.counted(status.workers, "worker")
+    version = status.version or "before 0.3.0"
+    print(terminal.paragraph(f"{status.kind.capitalize()} {name}, with {workers} (semibwk {version})"))
     for resource in status.budget:
         print(terminal.paragraph(_pace(status, resource), "  "))
     keywords = status.overview.keywords
@@ -85,6 +87,7 @@ def _as_data(name: str, status: adtech.Status) -> dict[str, object]:
         "name": name,
         "kind": status.kind,
         "workers": status.workers,
+        "version": status.version,
         "budget": finite(status.budget),
         "spent": status.spent,
         "due": finite(status.due),

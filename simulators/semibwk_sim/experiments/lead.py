@@ -10,7 +10,7 @@ _DETECTABLE = 2.8
 
 
 class Lead(TypedDict):
-    """The best learner against the second best. docs/results.md explains the keys."""
+    """The best learner against the second best. docs/simulator.md explains the keys."""
 
     learner: str
     runner_up: str

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import numpy as np
 
-from semibwk import SemiBwKError, State
+from semibwk import SemiBwKError, State, __version__
 from semibwk_sim._record import Record
 from semibwk_sim.experiments.plan import Experiment, Run
 from semibwk_sim.experiments.summary import FORMAT
@@ -21,7 +21,7 @@ from semibwk_sim.experiments.workers import Cargo
 from semibwk_sim.logs import AuctionLog, BiddingLog, LoadedLogs, Report, RequestLog
 from semibwk_sim.markets.log_options import FILE_OPTIONS
 
-_PACKAGES = ("semibwk", "numpy", "scipy", "ortools", "simpy", "pandas", "numba")
+_PACKAGES = ("numpy", "scipy", "ortools", "simpy", "pandas", "numba")
 _WAITS = (0.01, 0.05, 0.2, 0.75, 1.0)
 
 
@@ -46,7 +46,7 @@ def write(path: Path, text: str | bytes, encoding: str = "utf-8") -> None:
 
 
 def _versions() -> dict[str, str | None]:
-    versions: dict[str, str | None] = {"python": platform.python_version()}
+    versions: dict[str, str | None] = {"python": platform.python_version(), "semibwk": __version__}
     for name in _PACKAGES:
         try:
             versions[name] = importlib.metadata.version(name)
@@ -131,7 +131,8 @@ class Store:
             return None
 
     def put(self, run: Run, record: Record) -> None:
-        write(self._path(run), json.dumps({"format": FORMAT, "learner": run.learner, "record": record.as_json()}))
+        contents = {"format": FORMAT, "version": __version__, "learner": run.learner, "record": record.as_json()}
+        write(self._path(run), json.dumps(contents))
 
 
 def _compare(folder: Path, stored: State, asked: State) -> None:

@@ -9,7 +9,7 @@ from typing import NotRequired, Self, TypedDict
 
 import numpy as np
 
-from semibwk import Ladders, Market
+from semibwk import Ladders, Market, __version__
 from semibwk.abilities import offers
 from semibwk_sim._advice import Advice
 from semibwk_sim._contracts import HasAdvice, HasLog
@@ -24,7 +24,7 @@ FORMAT = 1
 
 
 class Result(TypedDict):
-    """One learner's runs together. docs/results.md explains the keys of this and the next two."""
+    """One learner's runs together. docs/simulator.md explains the keys of this and the next two."""
 
     learner: str
     reward: float
@@ -47,6 +47,7 @@ class Summary(TypedDict):
 
     point: NotRequired[Settings]
     format: int
+    version: str
     scenario: str
     description: str
     settings: Settings
@@ -66,6 +67,7 @@ class Sweep(TypedDict):
     """The JSON object of several experiments."""
 
     format: int
+    version: str
     sweep: list[str]
     points: list[Summary]
     step_times: NotRequired[list[Summary]]
@@ -178,6 +180,7 @@ class Outcome:
         truth, point = self.truth, self.experiment.point
         summary = Summary(
             format=FORMAT,
+            version=__version__,
             scenario=self.experiment.scenario,
             description=truth.description,
             settings={**self.experiment.settings(), "rounds": truth.rounds},
@@ -199,4 +202,5 @@ class Outcome:
 
 
 def sweep_of(outcomes: Sequence[Outcome]) -> Sweep:
-    return Sweep(format=FORMAT, sweep=list(outcomes[0].experiment.point), points=[one.summary() for one in outcomes])
+    keys = list(outcomes[0].experiment.point)
+    return Sweep(format=FORMAT, version=__version__, sweep=keys, points=[one.summary() for one in outcomes])

@@ -4,6 +4,7 @@ import base64
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from html import escape
 
+from semibwk import __version__
 from semibwk_sim.experiments.summary import Outcome
 from semibwk_sim.reports import advice, plots, sentences, tables, words
 from semibwk_sim.reports.figures import Plot
@@ -139,6 +140,7 @@ def for_notebook(outcomes: Sequence[Outcome]) -> str:
 
 
 def _page(title: str, body: Iterable[str]) -> str:
+    body = [*body, _note(f"Made by semibwk {__version__}.")]
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1">'

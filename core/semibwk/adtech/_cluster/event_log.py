@@ -65,6 +65,8 @@ class EventLog(Generic[_Event]):
         self._writer = writer
         self.mark = self._opened_at = Mark(0, b"")
         self.has_gap = False
+        self.snapshot_version: str | None = None
+        """That of the semibwk which wrote the snapshot that was opened."""
         self._entries = self._bytes = 0
         """Read since the last snapshot."""
 
@@ -95,6 +97,7 @@ class EventLog(Generic[_Event]):
             head = store_format_3.upgrade_head(codec.from_json(line))
             check_keys(head, ("version", "position", "seal", "state"))
             self.mark = self._opened_at = Mark(head["position"], bytes.fromhex(head["seal"]))
+            self.snapshot_version = head["version"]
         self.has_gap = False
         self.note_snapshot()
         return Snapshot(head["state"], body)

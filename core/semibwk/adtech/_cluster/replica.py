@@ -60,6 +60,8 @@ class Replica(Saved):
         self.unbilled = {}
         self.bookings = Bookings()
         self.changes, self.resumes = {}, 0
+        self.version = log.snapshot_version
+        """That of the semibwk which has joined last, or else wrote the snapshot."""
         self.due_since = math.inf
         """Since when this worker has been waiting for a table."""
         self._tables = self._joins = 0
@@ -203,6 +205,7 @@ class Replica(Saved):
     def _open_series(self, event: Joined) -> None:
         self._newest = self.server.register.open(event.start)
         self._newest.worker = event.worker
+        self.version = event.version
         self._joins += 1
         self.leases.note(self._newest.number, Claim.of_nothing(len(self._newest.used)))
         if self.leader in (None, event.replaces):
