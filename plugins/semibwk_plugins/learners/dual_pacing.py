@@ -153,13 +153,14 @@ class DualPacing(EstimatingLearner):
         super().update(feedback)
         prices = self.estimator.prices
         used = self._used(feedback)
+        played = slice(feedback.played)
+        # Rewards that are still to come count as expected. Otherwise money would seem to buy nothing, and be free.
+        rewards = feedback.rewards[played] if feedback.ripe else self._expected_rewards[feedback.atoms[played]]
         if feedback.played:
-            played = slice(feedback.played)
-            rewards = feedback.rewards[played] if feedback.ripe else self._expected_rewards[feedback.atoms[played]]
             self._limit_prices.update(float(rewards.sum()), used, math.sqrt(feedback.rounds))
         first_use = (prices == 0) & (used > 0)
         if first_use.any():  # A price starts at half the reward that its first use brought.
-            prices[first_use] = max(feedback.rewards[: feedback.played].sum(), 0.0) / used.sum() / 2
+            prices[first_use] = max(rewards.sum(), 0.0) / used.sum() / 2
         # A decision that was used for several rounds counts as one round of a horizon that is so much shorter.
         gains = self._gains * (math.sqrt(feedback.rounds) if feedback.played else 1.0)
         moved = prices * np.exp((gains * (used - self._target)).clip(-0.5, 0.5))

@@ -82,11 +82,23 @@ def test_a_plain_learner_hears_of_rewards_and_beats_random_bids():
     assert plain.share > 0.7 and plain.share > random.share + 0.15 and max(*plain.days, *random.days) <= 1
 
 
-@pytest.mark.parametrize("learner", ["dual-pacing", "thompson", "semibwk-rrs", "omm"])
-def test_the_other_learners_serve_both(learner):
-    market = SMALL | {"keywords": 3, "requests": 2000, "days": 1}
-    for result in (Exchange(203, **market).buy(learner=learner), Exchange(203, **market).sell(learner=learner)):
-        assert result.share > 0.1 and result.days.max() <= 1
+def one_day(side, learner):
+    return getattr(Exchange(203, **SMALL | {"keywords": 3, "requests": 2000, "days": 1}), side)(learner=learner)
+
+
+@pytest.mark.parametrize("side", ["buy", "sell"])
+def test_the_default_s_peers_earn_far_more_than_random_prices(side):
+    chance = one_day(side, "random").share
+    for learner in ("dual-pacing", "thompson"):
+        result = one_day(side, learner)
+        assert result.share > chance + 0.2 and result.days.max() <= 1, learner
+
+
+@pytest.mark.parametrize("side", ["buy", "sell"])
+@pytest.mark.parametrize("learner", ["semibwk-rrs", "omm"])
+def test_learners_that_would_overspend_use_up_the_budget_and_no_more(side, learner):
+    result = one_day(side, learner)
+    assert 0.95 < result.days.item() <= 1 and result.trader.metrics()["no_bids_budget"] > 0
 
 
 def hourly_spend(campaign, clock, hours, rate=400):
