@@ -80,6 +80,7 @@ def test_scenario_files(path, sim):
 
 
 @each_release
+@pytest.mark.slow
 def test_the_example_plugin_and_the_scaffolds(release, tmp_path):
     packages = [release / "examples" / "semibwk-ad-breaks", *sorted((release / "scaffolds").iterdir())]
     run = install(tmp_path / "site", *packages)

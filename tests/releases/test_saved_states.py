@@ -22,12 +22,18 @@ def load(name):
     return (Seller if name == "seller" else Bidder).load(RELEASE / "states" / f"{name}.state")
 
 
+def even_spend(agent):
+    """What it means each period to use of each budget."""
+    return agent._driver.budget.per_period.tolist()
+
+
 @pytest.mark.parametrize("name", EXPECTED)
 def test_saved_traders_keep_their_books_and_offers(name):
     trader, expected = load(name), EXPECTED[name]
     for account in ("remaining", "reserved", "spent"):
         assert getattr(trader.agent, account) == expected[account]
     assert {str(offer.id): offer for offer in trader.outstanding} == expected["outstanding"]
+    assert even_spend(trader.agent) == pytest.approx(list(trader.agent.problem.budgets.values()))
 
 
 @pytest.mark.parametrize("name", EXPECTED)
@@ -56,6 +62,8 @@ def test_agents_go_on_as_they_would_have(name):
     player, expected = type(recorded.IN_ROUNDS[name]()).load(saved(name)), EXPECTED_OF_LATEST[name]
     agent = recorded.agent_of(player)
     assert [agent.remaining, agent.reserved, agent.spent] == expected["books"]
+    lasting, budgets = agent.problem.lasting, agent.problem.budgets
+    assert even_spend(agent) == pytest.approx([budget / lasting.get(key, 1) for key, budget in budgets.items()])
     assert [[decision.id, list(decision.atoms)] for decision in agent.outstanding] == expected["outstanding"]
     assert {atom: reward.mean for atom, reward in agent.explain().rewards.items()} == pytest.approx(expected["rewards"])
     # The likely guard's margin is not learned as that release learned it, which shows after a few more rounds.
@@ -80,7 +88,7 @@ def test_campaigns_and_publishers_keep_their_books_and_what_they_had_learned(nam
     assert twin.explain().keywords == worker.explain().keywords, "a repeat is still known"
     report(expected["in_flight"], 0.01)
     assert sum(row.wins for row in twin.explain().keywords.values()) == sum(row[1] for row in expected["rows"]) + 1
-    assert (twin.floor("never", "video") if kind is Publisher else twin.bid("never", 1.0)).price in (0, np.inf)
+    assert (twin.floor("never", "video") if kind is Publisher else twin.bid("never", 1.0)).reason == "paused"
 
     prices = recorded.median_prices(recorded.serve(name, [worker], clock, 3000, 400))
     assert prices == pytest.approx(expected["next_prices"], rel=0.3)  # A step of the ladder is 19%.

@@ -9,6 +9,7 @@ from scipy.optimize import linprog
 
 import semibwk
 from semibwk import Agent, Problem, SemiBwKError, SemiBwKWarning
+from semibwk._budget.limits import LimitBooks, Returns
 from semibwk.adtech import Bidder, Campaign, Publisher, Seller
 from testbed.campaign_market import Campaign as HourlyMarket
 from testbed.request_market import DAY, Clock, Exchange
@@ -49,12 +50,17 @@ class Knowing:
         pass
 
 
-@pytest.mark.parametrize("family", POLYTOPES)
-@pytest.mark.parametrize("solver", ["glop", "scipy", "price-search", "group-simplex"])
+def supports(family, solver):
+    polytope = semibwk.polytope(family, **POLYTOPES[family])
+    return getattr(semibwk.plugin("solver", solver).factory, "supports", bool)(polytope)
+
+
+PAIRS = itertools.product(POLYTOPES, ["glop", "scipy", "price-search", "group-simplex"])
+
+
+@pytest.mark.parametrize(("family", "solver"), [pair for pair in PAIRS if supports(*pair)])
 def test_the_plan_is_the_best_within_both_limits(family, solver):
     polytope, rng, compared = semibwk.polytope(family, **POLYTOPES[family]), np.random.default_rng(0), 0
-    if not getattr(semibwk.plugin("solver", solver).factory, "supports", bool)(polytope):
-        pytest.skip("this solver is not for this polytope")
     for _ in range(25):
         rewards, costs = rng.random(5), rng.random((2, 5))
         limit, least = rng.uniform(0.7, 1.5), rng.uniform(0, 80)
@@ -70,6 +76,14 @@ def test_the_plan_is_the_best_within_both_limits(family, solver):
             assert rewards @ learner.x == pytest.approx(brute_force(polytope, rewards, rows, bounds), abs=1e-5)
             compared += 1
     assert compared >= 8
+
+
+@pytest.mark.parametrize(("sales_to_come", "balance"), [(0, -20), (1, 0), (100, 20)])
+def test_sales_on_their_way_pay_for_their_own_wins_and_no_more(sales_to_come, balance):
+    """At 20 a sale, 3 sales have earned 60. Old wins cost 40, and so did those whose sales may still come."""
+    costs, young_costs = np.array([80.0]), np.array([40.0])
+    returns = Returns(costs, costs, 3.0, young_costs, gain_to_come=sales_to_come, unripe_share=0.5)
+    assert LimitBooks(["money"], {"money": 20.0}, {}, {})._balances(returns) == [balance]
 
 
 def test_the_simplex_method_takes_signed_rows_by_itself():

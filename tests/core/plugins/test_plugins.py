@@ -110,6 +110,7 @@ def test_options_are_converted_by_their_annotations():
             plugin.check(bad)
 
 
+@pytest.mark.slow
 def test_new_plugins_install_pass_their_tests_and_are_listed(sim, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for kind in KINDS:
@@ -130,6 +131,7 @@ def test_new_plugins_install_pass_their_tests_and_are_listed(sim, tmp_path, monk
     assert "semibwk and semibwk_plugin_my_learner" in error or "semibwk_plugin_my_learner and semibwk " in error
 
 
+@pytest.mark.slow
 def test_the_example_package_works_from_the_command_line(tmp_path):
     example = ROOT / "examples" / "semibwk-ad-breaks"
     run = install(tmp_path / "site", example)

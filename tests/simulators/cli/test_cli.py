@@ -19,7 +19,7 @@ def test_the_table_fits_and_the_json_keeps_its_contract(sim, scenario):
     assert (document["format"], document["scenario"], document["settings"]["rounds"]) == (1, scenario, 150)
     for result in document["results"]:
         assert result["share_of_bound"] == pytest.approx(result["reward"] / document["lp_bound"])
-        assert result["reward_ci95"] >= 0 and 0 < result["rounds_played"] <= 150 and result["totals"]
+        assert result["reward_ci95"] > 0 and result["rounds_played"] == 150 and result["totals"]
         assert all(result["consumed"][r] <= result["peak_consumed"][r] <= b for r, b in document["budgets"].items())
         assert "agent_us_per_round" not in result
 

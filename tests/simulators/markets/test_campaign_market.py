@@ -94,6 +94,7 @@ def test_an_older_plugin_keeps_the_name(sim, tmp_path):
 def test_in_a_staged_failure_the_campaign_keeps_near_its_budget(options, heuristic_pays):
     table = semibwk_sim.run("campaign", **SMALL, **options).table.set_index("learner")
     assert table.total_highest_day["paced-ucb"] < 1.1 and table.total_highest_day["pacing-heuristic"] > heuristic_pays
+    assert table.total_highest_day["paced-ucb"] > (0.05 if options["mishap"] == "notices-never" else 0.7)
 
 
 def test_the_command_stages_a_failure(sim):

@@ -201,6 +201,7 @@ def test_a_compaction_is_no_loss(tmp_path, clock, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_workers_that_know_more_or_less_put_each_cost_back_once(tmp_path, clock, seed):
     """They take wins, corrections and repeats at random, and the store goes back to any earlier copy."""
     rng, disk = np.random.default_rng(seed), Disk(tmp_path / "ads", None)

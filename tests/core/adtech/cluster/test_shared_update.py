@@ -33,6 +33,7 @@ def buy(workers, clock, seconds, gap=4.0):
 
 
 @pytest.mark.parametrize("budget", [50.0, 150.0])
+@pytest.mark.slow
 def test_all_workers_spend_the_new_budget_and_no_more(budget, join, store, clock):
     workers = [join() for _ in range(3)]
     bill = buy(workers, clock, 600)
@@ -69,14 +70,21 @@ def test_a_worker_on_the_real_clock_follows_without_being_asked(store):
 
 def test_leases_are_cut_to_a_lower_budget(join, clock):
     """No bid is answered, and the workers do not know of each other's latest ones."""
-    workers = [join(budget=10_000.0, timeout=DAY, period=DAY) for _ in range(4)]
-    workers[0].update(budget=5.0)
+
+    class Highest(semibwk.EstimatingLearner):
+        def plan(self, situation):
+            return self.setting.best(self.setting.max_consumption.toarray()[0])
+
+    workers = [join(budget=10_000.0, timeout=DAY, period=DAY, learner=Highest) for _ in range(4)]
+    for worker in workers:
+        worker.won(worker.bid("k").id, 0.25)
+    workers[0].update(budget=11.0)
     clock.now += 1
     in_flight = 0.0
-    for worker in workers * 200:
-        in_flight += worker.bid("k").price
+    for worker in workers * 10:
+        in_flight += worker.bid_many(["k"] * 50).prices.sum()
         clock.now += 0.2
-    assert 0 < in_flight <= 5
+    assert 5 < in_flight <= 10
 
 
 @pytest.mark.parametrize("seconds", [0, 1200], ids=["in the log", "in a snapshot"])
@@ -120,6 +128,7 @@ def test_other_options_of_the_learner_are_refused(join, store, clock):
     Campaign.open(store, "bold", clock=clock).close()
 
 
+@pytest.mark.slow
 def test_an_account_s_budget_changes_for_all_its_campaigns(join, clock):
     account = {"account": "shop", "account_budget": 160.0}
     shoes, hats = join(name="shoes", **account), join(name="hats", **account)

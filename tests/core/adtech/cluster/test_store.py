@@ -92,6 +92,15 @@ def test_all_bids_in_flight_together_fit_the_budget(join, clock):
     assert 4.5 < bids <= 5
 
 
+def test_a_lease_that_has_run_out_is_held_until_its_bids_have_timed_out(join, clock):
+    alive, dead = join(timeout=60), join(timeout=60)
+    alive.bid("k")
+    in_flight = dead.bid_many(["k"] * 1000).prices.sum()
+    alive.update(budget=in_flight)
+    first_bid = next(clock.now for _ in steps(clock, 200, gap=1.0) if alive.bid("k").price)
+    assert 60 < first_bid < 100  # The lease has run out after 15 seconds.
+
+
 @pytest.mark.slow
 def test_a_dead_worker_s_money_waits_for_its_notices_and_is_then_used(join, clock):
     alive = join(budget=10.0, timeout=30)
@@ -149,6 +158,7 @@ def test_a_pause_reaches_all_workers(join, clock):
     assert one.bid("hats").price > 0
 
 
+@pytest.mark.slow
 def test_publishers_never_oversell(store, clock):
     workers = [Publisher({"ad": 200, "rare": 3}, 3600, 10.0, clock=clock, store=store, seed=0) for _ in range(4)]
     sold = {"ad": 0, "rare": 0}
@@ -193,7 +203,7 @@ def test_other_settings_are_refused(join, other):
 def test_a_saved_copy_has_the_books_and_needs_no_store(join, clock, tmp_path):
     one, two = join(), join()
     bill = buy([one, two], clock, 300)
-    late = next(bid for bid in iter(lambda: two.bid("k0"), None) if bid.price)
+    late = next(bid for bid in map(two.bid, ["k0"] * 1000) if bid.price)
     two.save(tmp_path / "copy")
     copy = Campaign.load(tmp_path / "copy", clock=clock)
     copy.won(late.id, 0.0625)

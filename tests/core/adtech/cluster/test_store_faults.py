@@ -126,7 +126,7 @@ def test_the_store_does_not_grow(store):
         else:
             with contextlib.closing(sqlite3.connect(store)) as db:
                 sizes.append(db.execute("SELECT count(*) FROM events").fetchone()[0])
-    assert max(sizes) < 500 and log.mark.position > 2000 and bill > 0
+    assert max(sizes) < 500 and log.mark.position > 2000 and bill > 30
     assert sleeper.total_spent == pytest.approx(campaign.total_spent), "it has fallen behind, and begins again"
 
 

@@ -44,6 +44,14 @@ def test_the_latest_correction_holds_whatever_is_repeated(campaign, clock):
     assert campaign.explain().keywords["k"][1:3] == pytest.approx((1, 0.25))
 
 
+def test_a_corrected_win_that_awaits_its_click_holds_its_new_price(clock):
+    campaign = Campaign(1000.0, DAY, 1.0, pay_per="click", guard=True, clock=clock, seed=0)
+    bid = bid_at(campaign, clock, 10)
+    campaign.won(bid.id, bid.price / 4)
+    campaign.correct(bid.id, bid.price)
+    assert (campaign.spent, campaign.reserved) == (0, pytest.approx(bid.price))
+
+
 def test_a_price_of_zero_voids_the_win(campaign, clock):
     bid = win_at(campaign, clock, 10)
     campaign.correct(str(bid.id), 0.0)

@@ -65,6 +65,36 @@ def test_a_click_before_its_win_is_booked_once_at_the_price_of_the_win(clock):
     assert (campaign.spent, campaign.reserved) == (0.125, 0)
 
 
+def test_a_reward_s_name_counts_once_for_each_win(clock):
+    campaign = campaign_on(clock)
+    for bid in (campaign.bid("shoes"), campaign.bid("shoes")) * 2:
+        campaign.won(bid.id, bid.price)
+        campaign.reward(bid.id, 3.0, event="sale")
+    assert campaign.explain().keywords["shoes"].reward == 6
+
+
+def test_an_id_that_mixes_two_requests_is_refused(clock):
+    campaign = campaign_on(clock)
+    shoes, hats = campaign.bid("shoes"), campaign.bid("hats")
+    serial, slot = shoes.id // keyword_index.SLOTS, hats.id % keyword_index.SLOTS
+    with pytest.raises(FeedbackError, match="unknown id"):
+        campaign.won(serial * keyword_index.SLOTS + slot, 0.01)
+    assert campaign.spent == 0
+
+
+@pytest.mark.filterwarnings("ignore::semibwk.SemiBwKWarning")
+def test_wins_whose_notices_come_after_the_timeout_are_reserved_for(clock):
+    campaign, bill = campaign_on(clock), 0.0
+    for step in range(1000):
+        clock.run_to(20 * step)
+        if (bid := campaign.bid("shoes")).price >= 0.1 and step % 2:
+            clock.later(600, campaign.won, bid.id, 0.1)
+            bill += 0.1
+    clock.run_to(clock.now + 61)  # No bid is in flight any more.
+    unheard = bill - campaign.spent
+    assert 1 < unheard <= campaign.reserved
+
+
 def test_a_price_above_the_bid_is_booked_with_a_hint(clock):
     campaign = campaign_on(clock)
     with pytest.warns(SemiBwKWarning, match="per thousand") as caught:
