@@ -3,8 +3,10 @@
 import importlib.util
 import os
 import platform
+import re
 import time
 from collections import Counter
+from pathlib import Path
 
 import numpy as np
 
@@ -14,7 +16,10 @@ from semibwk.adtech import Bidder, Seller
 
 def hardware():
     numba = "with" if importlib.util.find_spec("numba") else "without"
-    return f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}, {numba} numba"
+    described = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
+    named = re.search(r"model name\s*: (.*)", described)
+    processor = named[1] if named else platform.machine()
+    return f"{processor}, {os.cpu_count()} cores, Python {platform.python_version()}, {numba} numba"
 
 
 def group_width(size):

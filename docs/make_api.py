@@ -96,7 +96,7 @@ def page() -> str:
     for module in MODULES:
         paragraphs += [f"## {module.__name__}", *_text(module)]
         if aliases := [f"`{name}`" for name in module.__all__ if not is_ours(getattr(module, name))]:
-            paragraphs.append(f"The [hook reference](hooks.md) explains {', '.join(aliases)}.")
+            paragraphs.append(f"The [hook reference](plugins.md#hook-reference) explains {', '.join(aliases)}.")
         for name, value in entries(module):
             call = _call(name, value) if is_called(value) else None
             if "." in name:

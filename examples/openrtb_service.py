@@ -5,8 +5,8 @@
     export BIDDER_URL=https://bidder.example      # Where exchanges and visitors reach it.
     uvicorn --factory openrtb_service:from_environment --app-dir examples --workers 4
 
-All workers share one budget, through the SQLite file or the redis:// URL in BIDDER_STORE. docs/openrtb.md has the other
-settings. openrtb_request.py reads a request, and openrtb_rules.py holds the ad and says where it may be shown.
+All workers share one budget, through the SQLite file or the redis:// URL in BIDDER_STORE. docs/exchange.md has the
+other settings. openrtb_request.py reads a request, and openrtb_rules.py holds the ad and says where it may be shown.
 
 OpenRTB gives every price per thousand impressions (CPM), and `Campaign` counts single ones.
 """

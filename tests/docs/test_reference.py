@@ -44,7 +44,7 @@ def test_the_examples_in_docstrings(name):
 
 @pytest.mark.slow
 def test_mypy_checks_a_plugin_against_the_protocols(tmp_path):
-    page = (ROOT / "docs" / "hooks.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "plugins.md").read_text(encoding="utf-8")
     source = re.search(r"<!-- file: clicks.py -->\n```python\n(.*?)```", page, re.DOTALL)[1]
     (tmp_path / "right.py").write_text(source)
     (tmp_path / "wrong.py").write_text(source.replace("def observe(", "def obsreve("))

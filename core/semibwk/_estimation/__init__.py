@@ -1,4 +1,4 @@
-"""The estimates behind the adaptive learners. docs/estimator.md states the model; each file here is one part of it."""
+"""The estimates behind the adaptive learners. docs/method.md states the model; each file here is one part of it."""
 
 from semibwk._estimation.estimator import Estimator
 from semibwk._estimation.learner import EstimatingLearner

@@ -1,4 +1,4 @@
-"""Every constant that tunes what is learned, and so what is bid. docs/estimator.md says what each mechanism is worth.
+"""Every constant that tunes what is learned, and so what is bid. docs/benchmarks.md says what each mechanism is worth.
 
 Tolerances of numerical methods, limits on memory, and the margins that keep a budget safe stand beside their code.
 """

@@ -124,7 +124,7 @@ class Service:
         """Return a flat dict of numbers, for Prometheus or StatsD.
 
         The counts are this object's own, since it was built. The amounts are those of all workers together.
-        [Watching it](safety.md#watching-it) lists the keys.
+        [Watching it](campaign.md#watching-it) lists the keys.
         """
         with self._worker.reading() as server:
             return metrics(server)

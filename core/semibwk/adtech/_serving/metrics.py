@@ -1,4 +1,4 @@
-"""The numbers for a dashboard. docs/safety.md says what each means."""
+"""The numbers for a dashboard. docs/campaign.md says what each means."""
 
 import math
 
