@@ -147,6 +147,7 @@ def failures(start):
         "they never come, at first prices": never | first_prices,
         "they always take half an hour": {"lag": lambda hour, luck: 1800.0},
         "they take 2 hours on average": {"lag": lambda hour, luck: -2 * HOUR * np.log(1 - luck)},
+        "a third is lost": {"lag": stops(0, np.inf, 1 / 3)},
         "a third is lost, with hourly `reconcile`": {"lag": stops(0, np.inf, 1 / 3), "hourly": reconcile_hourly},
         "prices triple": prices_times(3.0),
         "prices triple, with 2,000 requests a day": prices_times(3.0) | thin,

@@ -11,6 +11,7 @@ DEFAULT_ROUNDS = 5000
 MOST_ROUNDS = 100_000_000
 MOST_ATOMS = 200_000
 MOST_AUCTIONS_A_ROUND = 1_000_000
+_FEW_NAMES = 6
 
 
 def whole(name: str, value: object, least: int, most: int) -> int:
@@ -38,7 +39,10 @@ def atom_count(count: int, remedy: str) -> None:
 def unknown(what: str, name: object, known: Iterable[str]) -> SemiBwKError:
     names = list(known)
     nearest = difflib.get_close_matches(str(name), names, n=1)
-    remedy = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(names[:30])}"
+    choices = ", ".join(names[:30])
+    remedy = f"choose from {choices}"
+    if nearest:
+        remedy = f"did you mean {nearest[0]!r}?" + f" The choices are {choices}" * (1 < len(names) <= _FEW_NAMES)
     return SemiBwKError(f"unknown {what} {name!r}: {remedy}")
 
 

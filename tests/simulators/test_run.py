@@ -173,3 +173,17 @@ def test_a_run_does_not_silence_the_program_s_own_limit_warnings(scenario, optio
         run(scenario, "paced-ucb", **QUICK, **options)
         warnings.warn("the limit of 5 was not met", semibwk.SemiBwKWarning, stacklevel=1)
     assert "the limit of 5 was not met" in [str(warning.message) for warning in heard]
+
+
+@pytest.mark.parametrize(("reserves", "is_noted"), [([0, 0.1], True), ([0.5, 0.8, 5], False)])
+def test_a_bound_that_the_listed_prices_hold_down_says_so(reserves, is_noted):
+    """Bids lie between 0 and 1."""
+    shown = str(run("auctions", "random", reserves=reserves, rounds=20, runs=1, jobs=1))
+    assert ("a higher price may earn more" in " ".join(shown.split())) == is_noted
+
+
+def test_a_sweep_shows_the_rewards_beside_their_shares():
+    results = run("bidding", "random", sweep={"budget": [20, 40]}, rounds=200, runs=1, jobs=1)
+    for row in results.table.itertuples():
+        cells = [line.split()[1] for line in str(results).splitlines() if line.startswith(f"{row.budget} ")]
+        assert cells[0] == f"{row.share_of_bound:.1%}" and float(cells[1]) == row.reward

@@ -236,7 +236,7 @@ class HasRipening(Protocol):
 
 
 class Inherits(Protocol):
-    """A learner that can serve `Agent(start_from=...)`."""
+    """A learner that keeps what it knows when its atoms change: with `start_from`, or for a campaign's new keywords."""
 
     def inherit(self, old: Self, overlap: Overlap) -> None:
         """Take over what `old`, a learner of the same class, knows of the atoms in the `overlap`."""

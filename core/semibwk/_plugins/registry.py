@@ -225,7 +225,10 @@ def plugin(kind: str, name: str) -> Plugin:
     matches = [candidate for candidate in candidates if candidate.name == name]
     if not matches:
         automatic = ["auto"] if kind in ("solver", "rounding") else []
-        raise SemiBwKError(unknown(kind, name, automatic + [candidate.name for candidate in candidates]))
+        complaint = unknown(kind, name, automatic + [candidate.name for candidate in candidates])
+        if ":" in str(name) and kind in ("learner", "predictor"):
+            raise SemiBwKError(f"{complaint}. In Python, give options as semibwk.{kind}(NAME, option=value)")
+        raise SemiBwKError(f"{complaint}. If it is from a plugin, install or load that first")
     if len(matches) > 1:
         raise _clash(matches[0], matches[1])
     return matches[0]
@@ -234,7 +237,7 @@ def plugin(kind: str, name: str) -> Plugin:
 def _clash(first: Plugin, second: Plugin) -> PluginError:
     return PluginError(
         f"both {first.origin} and {second.origin} register a {first.kind} called {first.name!r}: "
-        "rename or remove one of them"
+        "rename or remove one of them. A package that is installed needs no --plugin or load_plugin"
     )
 
 

@@ -180,7 +180,8 @@ class Service:
             predictor: The same, for a campaign's predictor.
 
         Returns:
-            An object that gives the prices that the saved one would have, under ids of its own.
+            An object that gives the prices that the saved one would have, under ids of its own. With features, its
+            prices can drift from those by a hair, since it samples other requests to learn from.
 
         Raises:
             StateError: The file is missing, damaged or newer, or another class saved it.

@@ -17,7 +17,7 @@ def _radius(means: Floats, counts: Floats, alpha: float) -> Floats:
 
 
 class SemiBwkRrs(Averaging):
-    """From Sankararaman and Slivkins (2018): it has a proven worst case, but explores for long and never re-paces.
+    """From Sankararaman and Slivkins (2018): it has a mathematical guarantee, but tends to spend too early.
 
     It solves an LP on confidence bounds, at the rate budget / horizon.
     """

@@ -105,7 +105,7 @@ def build(files: Sequence[Path]) -> typer.Typer:
             message = f"scenario {plugin.name!r} from {plugin.origin} has no command: {error}"
             warnings.warn(message, semibwk.SemiBwKWarning, stacklevel=2)
 
-    @app.command(help=_help("Run a scenario file. Flags outrank what it says."))
+    @app.command(help=_help("Run a scenario file. These flags outrank it. Set the market's own options in the file."))
     @flags.taking([*flags.EXPERIMENT, *flags.EXECUTION])
     def run(
         file: Annotated[Path, typer.Argument(metavar="FILE", help="A scenario file in TOML.")],

@@ -20,7 +20,7 @@ def write(name: str, kind: str) -> None:
     if not re.fullmatch(r"[A-Za-z]([\w-]{0,60}[A-Za-z0-9])?", name, re.ASCII):
         raise SemiBwKError(f"{name!r} cannot name a plugin: start with a letter, and use letters, digits, - and _")
     if name in _RESERVED or any(plugin.name == name for plugin in semibwk.plugins(kind)):
-        raise SemiBwKError(f"the name {name!r} is taken: choose another")
+        raise SemiBwKError(f"the name {name!r} is taken by a command or another {kind}: choose another")
     folder = Path(name)
     if folder.exists():
         raise SemiBwKError(f"./{name} already exists: choose another name, or move it away")

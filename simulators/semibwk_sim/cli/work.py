@@ -72,7 +72,8 @@ def _paper_text(outcomes: Sequence[Outcome], step_times: Sequence[Summary]) -> I
     )
     for instance in section_6.INSTANCES:
         own = [point for point in points if point["point"]["instance"] == instance]
-        yield terminal.table(tables.sweep([{**point, "point": {instance: _size(point)}} for point in own]))
+        named: list[Summary] = [{**point, "point": {instance: _size(point)}} for point in own]
+        yield terminal.table(tables.sweep(named, as_shares=True))
     yield terminal.paragraph(" ".join(sentences.sweep_notes(longest)))
     yield terminal.glossary(outcomes[0])
     if step_times:

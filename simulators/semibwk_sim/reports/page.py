@@ -111,7 +111,7 @@ def _sweep(outcomes: Sequence[Outcome], figures: Iterable[Plot]) -> Iterator[str
     for plot in figures:
         yield _text("h2", plot.title) + _image(plot)
     yield _text("h2", "Every point")
-    yield _table(tables.sweep([outcome.summary() for outcome in outcomes]))
+    yield from map(_table, tables.of_sweep([outcome.summary() for outcome in outcomes]))
     yield _note(" ".join(sentences.sweep_notes(outcomes)))
     yield _glossary(outcomes[0])
 

@@ -6,11 +6,12 @@ from collections.abc import Iterator, Sequence
 from semibwk_sim.checks import counted
 from semibwk_sim.experiments.lead import Lead
 from semibwk_sim.experiments.plan import parse_part
-from semibwk_sim.experiments.summary import Outcome
+from semibwk_sim.experiments.summary import Outcome, Truth
 from semibwk_sim.reports import words
 from semibwk_sim.reports.words import figure
 
 _TOO_MANY_RUNS = 1000
+_OVERSPENT = 1.02
 _ONE_RUN = "one run cannot tell skill from luck: use --runs 5"
 _NO_BOUND = (
     "With rivals there is no LP bound, since they react to the learner. Each learner meets the same rivals, with the "
@@ -36,8 +37,13 @@ def verdict(outcome: Outcome) -> str:
     relative = f" ({lead['difference'] / second:.1%})" if second > 0 else ""
     return (
         f"{lead['learner']} earned most, {figure(best, scale)}, which is {figure(lead['difference'], scale)}{margin}"
-        f"{relative} more than {lead['runner_up']}, {_certainty(lead)}."
+        f"{relative} more than {lead['runner_up']}, {_certainty(lead)}.{_overspending(outcome, lead['learner'])}"
     )
+
+
+def _overspending(outcome: Outcome, learner: str) -> str:
+    worst_day = max(record.totals.get("highest_day", 0.0) for record in outcome.records[learner])
+    return f" But it overspent: its worst day cost {worst_day:.0%} of the budget." if worst_day > _OVERSPENT else ""
 
 
 def _certainty(lead: Lead) -> str:
@@ -84,20 +90,24 @@ def notes(outcome: Outcome) -> Iterator[str]:
 
 
 def sweep_notes(outcomes: Sequence[Outcome]) -> Iterator[str]:
-    measure = "reward"
+    yield "A point is one combination of the swept values, and each figure is the mean reward there."
     if all(outcome.truth.bound for outcome in outcomes):
-        measure += " as a share of that point's LP bound, which is what a plan that knows the market can expect"
-    yield f"Each figure is the mean {measure}."
+        yield "A percentage is its share of that point's LP bound, which a plan that knows the market can expect."
     if any(outcome.experiment.runs > 1 for outcome in outcomes):
         yield "± is its 95% interval, and * marks a lead that is beyond chance."
     yield from _surprises(outcomes)
 
 
 def _surprises(outcomes: Sequence[Outcome]) -> Iterator[str]:
-    """Explain a missing bound, a share above 100%, and a reward of zero."""
+    """Explain a missing bound, one that the prices hold down, a share above 100%, and a reward of zero."""
     means = [(one, name, statistics.fmean(one.rewards(name))) for one in outcomes for name in one.records]
     if any(outcome.truth.bound is None for outcome in outcomes):
         yield _NO_BOUND
+    if channel := next((name for outcome in outcomes for name in _at_highest_reserve(outcome.truth)), None):
+        yield (
+            f"The best plan takes the highest price that is listed for {channel}, and the bound covers only the listed "
+            "ones: a higher price may earn more."
+        )
     if any((outcome.truth.share_of_bound(mean) or 0.0) >= 1.0005 for outcome, _, mean in means):
         limited = any(outcome.truth.limits for outcome in outcomes)
         yield (
@@ -105,6 +115,14 @@ def _surprises(outcomes: Sequence[Outcome]) -> Iterator[str]:
             + " The bound also keeps the limits, so a learner that breaks them can earn more." * limited
         )
     yield from dict.fromkeys(_why_nothing(outcome, name) for outcome, name, mean in means if mean == 0)
+
+
+def _at_highest_reserve(truth: Truth) -> Iterator[str]:
+    if truth.ladders is None or truth.is_buyer:
+        return
+    for channel, atoms in truth.ladders.prices.items():
+        if len(atoms) > 1 and list(atoms)[-1] in truth.policy:
+            yield channel
 
 
 def _why_nothing(outcome: Outcome, learner: str) -> str:

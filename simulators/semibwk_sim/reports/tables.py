@@ -157,9 +157,13 @@ def details(outcome: Outcome) -> list[Table]:
     return [table for make in makers if (table := make(outcome)).rows]
 
 
-def sweep(points: Sequence[Summary]) -> Table:
-    """Each learner's share of the bound at each point, or its reward if some point has no bound."""
-    as_shares = all(point["lp_bound"] for point in points)
+def of_sweep(points: Sequence[Summary]) -> list[Table]:
+    """Each learner's reward at each point, after its share of the bound if every point has one."""
+    rewards = sweep(points, as_shares=False)
+    return [sweep(points, as_shares=True), rewards] if all(point["lp_bound"] for point in points) else [rewards]
+
+
+def sweep(points: Sequence[Summary], *, as_shares: bool) -> Table:
     rows = [
         [*map(str, point["point"].values()), *(_at_point(point, result, as_shares) for result in point["results"])]
         for point in points

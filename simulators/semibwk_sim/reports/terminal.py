@@ -77,7 +77,7 @@ def of_sweep(outcomes: Sequence[Outcome]) -> str:
     blocks = [
         paragraph(sentences.sweep_verdict(outcomes)),
         paragraph(f"At the first point: {outcomes[0].truth.description}"),
-        table(tables.sweep([outcome.summary() for outcome in outcomes])),
+        *map(table, tables.of_sweep([outcome.summary() for outcome in outcomes])),
         paragraph(" ".join(sentences.sweep_notes(outcomes))),
         glossary(outcomes[0]),
     ]

@@ -160,3 +160,9 @@ def semibwk_scenarios(): return {"clock": Clock}
 """)
     results = sim("clock --json --jobs 1 --plugin", tmp_path / "clock.py").json["results"]
     assert [result["reward"] for result in results] == [10, 10, 10]
+
+
+@pytest.mark.parametrize(("name", "remedy"), [("omm:x=1", r"semibwk.learner\(NAME"), ("theirs", "install or load")])
+def test_an_unknown_learner_s_error_names_the_remedy(name, remedy):
+    with pytest.raises(semibwk.SemiBwKError, match=remedy):
+        semibwk.learner(name)

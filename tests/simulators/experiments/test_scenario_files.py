@@ -47,7 +47,7 @@ def test_files_saved_on_windows(sim, tmp_path, encoding):
     [
         ("rounds", "round", "did you mean 'rounds'"),
         ("products", "product", "did you mean 'products'"),
-        ("uniform", "unifrom", "did you mean 'uniform'"),
+        ("uniform", "unifrom", "did you mean 'uniform'? The choices are beta, uniform"),
         ("high = 1", "low = 1", "lacks the key 'high'"),
         ("alpha", "alfa", "did you mean 'alpha'"),
         ("runs = 2", "supply = 2", "under [market]"),

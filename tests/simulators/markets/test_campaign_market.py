@@ -1,5 +1,7 @@
 """The scenario `campaign`."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy.optimize import minimize_scalar
@@ -100,6 +102,9 @@ def test_in_a_staged_failure_the_campaign_keeps_near_its_budget(options, heurist
 def test_the_command_stages_a_failure(sim):
     run = sim("campaign --keywords 3 --requests 2000 --days 1 --runs 1 --jobs 1 --mishap notices-stop --mishap-at 9")
     assert "From hour 9 to 13" in " ".join(run.out.split()) and "worst day" in run.out
+    assert re.match(
+        r"pacing-heuristic earned most.* But it overspent: its worst day cost \d+%", " ".join(run.out.split())
+    )
     assert run.err.count("notices may have stopped") == 1
     assert "more --days" in sim("campaign --days 1 --mishap notices-stop --mishap-at 24", code=2).err
     assert "need a --mishap" in sim("campaign --mishap-at 3", code=2).err

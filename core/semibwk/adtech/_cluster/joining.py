@@ -158,9 +158,8 @@ def find(address: Address, class_name: str, now: float) -> str | None:
     """Check that the store has a campaign, or a publisher, of this name. Return a warning, or None."""
     found = address.replay()
     if found is None:
-        raise StoreError(
-            f"the store {address.store.label} has an {unknown('name', address.name, names_in(address.store))}"
-        )
+        complaint = unknown("name", address.name, names_in(address.store))
+        raise StoreError(f"the store {address.store.label} has no such campaign or publisher: {complaint}")
     config = found.server.config
     if config.class_name != class_name:
         raise StoreError(f"{address} is a {config.class_name}: use {config.class_name}.open")
