@@ -22,7 +22,7 @@ def run_tests(faults, core):
     """Nothing is compiled, since each copy of the core would be compiled anew."""
     tests = [f"tests/{fault['test']}" for fault in faults]
     settings = os.environ | {"PYTHONPATH": str(core), "NUMBA_DISABLE_JIT": "1"}
-    command = [sys.executable, "-m", "pytest", "-x", "-p", "no:cacheprovider", *tests]
+    command = [sys.executable, "-m", "pytest", "-x", "-m", "", "-p", "no:cacheprovider", *tests]
     return subprocess.run(command, cwd=ROOT, env=settings, capture_output=True, text=True)
 
 

@@ -63,6 +63,6 @@ def redis_server(tmp_path):
         yield server
 
 
-@pytest.fixture(params=["sqlite", "redis"])
+@pytest.fixture(params=["sqlite", pytest.param("redis", marks=pytest.mark.slow)])
 def store(request, tmp_path):
     return tmp_path / "store.sqlite" if request.param == "sqlite" else request.getfixturevalue("redis_server").url

@@ -54,6 +54,7 @@ def serve(campaign, time, seconds):
     return bids
 
 
+@pytest.mark.slow
 def test_a_campaign_bids_by_it_and_goes_on_alike_after_loading(tmp_path):
     time, later = SimpleNamespace(now=0.0), SimpleNamespace(now=1200.0)
     predictor = semibwk.predictor("poisson", penalty=2.0)
@@ -70,6 +71,7 @@ def test_a_campaign_bids_by_it_and_goes_on_alike_after_loading(tmp_path):
     assert (site.name, site.best, site.worst) == ("site", "news", "games")
 
 
+@pytest.mark.slow
 def test_the_program_wins_more_where_ads_are_clicked(capsys):
     runpy.run_path(str(EXAMPLE), run_name="__main__")
     news, games = map(int, re.findall(r"\d+", capsys.readouterr().out))

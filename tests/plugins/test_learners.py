@@ -175,6 +175,7 @@ def test_it_follows_a_change_of_the_best_atom():
         ("assortment", {"supply": 300}, {}, 0.93),
     ],
 )
+@pytest.mark.slow
 def test_the_default_learner_comes_close_to_the_bound(scenario, options, settings, least):
     experiment = Experiment(scenario, options, ("paced-ucb",), runs=1, seed=77, **settings)
     assert carry_out([experiment], Execution(jobs=1))[0].summary()["results"][0]["share_of_bound"] > least

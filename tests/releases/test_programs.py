@@ -62,6 +62,7 @@ def test_plugin_options_flags_and_json_keys(sim):
 
 
 @pytest.mark.parametrize("path", [path for name in PRINTED for path in shipped(f"examples/{name}.py")])
+@pytest.mark.slow
 def test_examples(path, capsys):
     runpy.run_path(str(path), run_name="__main__")
     assert re.search(PRINTED[path.stem], capsys.readouterr().out)

@@ -110,6 +110,7 @@ def profit_share(seed, click_rate, objective):
 
 @pytest.mark.parametrize("objective", ["profit", "reward"], ids=["gain apart", "as one number"])
 @pytest.mark.parametrize(("click_rate", "least"), [(0.01, 0.88), (0.001, 0.6)])
+@pytest.mark.slow
 def test_profit_from_rare_rewards(click_rate, least, objective):
     assert min(profit_share(seed, click_rate, objective) for seed in SEEDS) > least
 

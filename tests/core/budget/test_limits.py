@@ -141,6 +141,7 @@ def test_what_was_overspent_carries_into_the_next_period_and_through_a_file(tmp_
     assert agent.spent["money"] / earned == pytest.approx(0.7, rel=0.02)
 
 
+@pytest.mark.slow
 def test_a_limit_that_cannot_be_met_says_so():
     agent = Agent(two_ads(max_cost_per_reward={"money": 0.05}), seed=0)
     with pytest.warns(SemiBwKWarning, match="cannot be met"):
@@ -252,6 +253,7 @@ def test_a_campaign_says_that_its_limit_cannot_be_met():
 
 
 @pytest.mark.filterwarnings("error::semibwk.SemiBwKWarning")
+@pytest.mark.slow
 def test_a_publisher_lowers_its_floors_to_keep_a_guarantee():
     """One buyer values each request at 0 to 2. The best floor is 1 and sells half, and 0.4 sells four in five."""
 

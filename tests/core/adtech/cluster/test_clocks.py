@@ -86,6 +86,7 @@ def test_a_newcomer_that_is_behind_stops_at_once_and_still_takes_notices(tmp_pat
 
 
 @pytest.mark.filterwarnings("error::semibwk.SemiBwKWarning")
+@pytest.mark.slow
 def test_clocks_that_differ_by_seconds_and_a_fleet_that_was_down_stop_nobody(tmp_path, clock):
     workers = [join(tmp_path / "ads", Skewed(clock, lead)) for lead in (0, 25, -25)]
     buy(workers, clock, 300)
@@ -116,6 +117,7 @@ def test_a_wrong_wall_clock_begins_no_campaign(store, monkeypatch):
         Campaign(100.0, "day", 1.0, timezone="UTC", store=store, clock=time.time)
 
 
+@pytest.mark.slow
 def test_a_clock_far_ahead_evicts_nothing_from_an_account(tmp_path, clock):
     account = {"account": "shop", "account_budget": 120.0}
     shoes, hats = (join(tmp_path / "ads", clock, name=name, **account) for name in ("shoes", "hats"))
@@ -144,6 +146,7 @@ def in_zone(monkeypatch):
 
 
 @pytest.mark.parametrize("other_zone", ["Etc/GMT-1", "Etc/GMT+1"])
+@pytest.mark.slow
 def test_a_worker_with_other_time_zone_data_stops(tmp_path, in_zone, other_zone):
     clock = Clock(MIDNIGHT + DAY - 5400)
     settings = {"timezone": "Europe/Lisbon", "clock": clock, "store": tmp_path / "ads", "seed": 0}
@@ -158,6 +161,7 @@ def test_a_worker_with_other_time_zone_data_stops(tmp_path, in_zone, other_zone)
 
 @pytest.mark.parametrize("new_zone", ["Etc/GMT-1", "Etc/GMT+1"])
 @pytest.mark.filterwarnings("error::semibwk.SemiBwKWarning")
+@pytest.mark.slow
 def test_new_time_zone_data_for_all_workers_refill_no_budget(tmp_path, in_zone, new_zone):
     clock = Clock(MIDNIGHT + DAY - 9000)
     settings = {"timezone": "Europe/Lisbon", "clock": clock, "store": tmp_path / "ads", "seed": 0}

@@ -205,6 +205,7 @@ def test_an_outage_ends_though_redis_is_far_away(redis_server, clock, call):
 
 @pytest.mark.parametrize("gap", [1.0, 200.0])
 @pytest.mark.filterwarnings("ignore:notices come later")
+@pytest.mark.slow
 def test_workers_that_only_open_report_and_close_keep_the_log_short(tmp_path, clock, monkeypatch, gap):
     monkeypatch.setattr(replica, "_JOINS_FOR_A_SNAPSHOT", 5)
     path = tmp_path / "ads"

@@ -342,6 +342,7 @@ def test_a_busy_keyword_takes_the_place_of_a_rare_one(clock):
     assert campaign.bid("never seen").price == 0 and campaign.bid_many(["never seen", "x"]).prices.argmax() == 1
 
 
+@pytest.mark.slow
 def test_the_state_stops_growing(clock, tmp_path, monkeypatch):
     for limit in ("MOST_MARKS", "MOST_PRICES", "MOST_EVENTS"):
         monkeypatch.setattr(memories, limit, 40_000)
@@ -475,6 +476,7 @@ def test_a_likely_guard_allows_for_a_burst_that_wins_ten_times_as_often(clock):
 
 
 @pytest.mark.parametrize("outlier", [1e6, 1e99])
+@pytest.mark.slow
 def test_one_value_in_a_wrong_unit_does_not_stop_the_spending(clock, outlier):
     campaign = campaign_on(clock, budget=100.0, period=3600, max_bid=1.0)
     second_prices(campaign, clock, 3590, value=1.0)

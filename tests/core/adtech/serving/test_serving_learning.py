@@ -33,12 +33,14 @@ def test_a_campaign_comes_close_to_the_optimum(market, options, least, most_a_da
     assert result.share > least and result.days.max() <= most_a_day
 
 
+@pytest.mark.slow
 def test_a_publisher_comes_close_to_the_optimum_and_never_oversells():
     result = Exchange(200, **SMALL).sell(products=2)
     assert result.share > 0.93 and result.days.max() <= 1
 
 
 @pytest.mark.parametrize("fixed_lag", [False, True])
+@pytest.mark.slow
 def test_a_young_win_is_no_failure(fixed_lag):
     """A win is worth 0.8, so that is the best bid. Taking the rewards so far at face value would give 0.4 or less."""
     exchange = Exchange(201, keywords=1, requests=8000, days=2, lag=DAY, fixed_lag=fixed_lag, budget_share=1.0)
@@ -76,6 +78,7 @@ class Greedy:
         self.sums[:, feedback.atoms] += [np.ones(len(feedback.atoms)), feedback.rewards, feedback.consumption[0]]
 
 
+@pytest.mark.slow
 def test_a_plain_learner_hears_of_rewards_and_beats_random_bids():
     market = SMALL | {"keywords": 2, "requests": 6000}
     plain, random = (Exchange(202, **market).buy(learner=one, solver="glop") for one in (Greedy(), "random"))
@@ -116,6 +119,7 @@ def hourly_spend(campaign, clock, hours, rate=400):
 
 @pytest.mark.parametrize("hours", [8, 17, 3 * 24 + 15, -9, -100])
 @pytest.mark.parametrize("restart", [False, True])
+@pytest.mark.slow
 def test_a_gap_or_a_jump_brings_no_burst(hours, restart, tmp_path):
     clock = Clock()
     campaign = Campaign(24 * 40.0, DAY, 20.0, clock=clock, seed=0)
@@ -127,6 +131,7 @@ def test_a_gap_or_a_jump_brings_no_burst(hours, restart, tmp_path):
     assert hourly_spend(campaign, clock, 3).max() < 2.7 * 40
 
 
+@pytest.mark.slow
 def test_a_surge_of_traffic_does_not_take_the_day_s_budget():
     """At the old bids, this hour would cost four days' budgets."""
     clock = Clock()
@@ -160,6 +165,7 @@ def test_a_total_budget_is_spread_until_the_end():
         ({"budget_share": 1.0}, {"objective": "profit"}, "cost more than they earn"),
     ],
 )
+@pytest.mark.slow
 def test_explain_says_why_it_underspends(market, options, reason):
     campaign = Exchange(205, **SMALL | {"days": 1, "requests": 3000} | market).buy(**options).trader
     said = campaign.explain().underspending

@@ -9,7 +9,14 @@ import numpy as np
 import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
+from hypothesis.stateful import (
+    RuleBasedStateMachine,
+    initialize,
+    invariant,
+    precondition,
+    rule,
+    run_state_machine_as_test,
+)
 
 from semibwk import FeedbackError
 from semibwk.adtech import Campaign, Publisher
@@ -177,5 +184,6 @@ class Books(RuleBasedStateMachine):
         assert "planning failed" not in str(overview)
 
 
-TestBooks = Books.TestCase
-TestBooks.settings = settings(max_examples=60, stateful_step_count=60)
+@pytest.mark.parametrize("examples", [10, pytest.param(60, marks=pytest.mark.slow)])
+def test_the_books_follow_any_order_of_calls(examples):
+    run_state_machine_as_test(Books, settings=settings(max_examples=examples, stateful_step_count=60))

@@ -155,6 +155,7 @@ def test_a_limit_on_cost_can_come_and_go(learner, clock):
 
 
 @pytest.mark.parametrize("before", [None, 100.0])
+@pytest.mark.slow
 def test_a_new_limit_on_cost_counts_from_now_on(before, clock):
     """Under a limit of 100 much was saved, which must not be spent now. Without one, nothing is owed."""
     campaign = campaign_on(clock, budget=1200.0, max_cost_per_reward=before)
