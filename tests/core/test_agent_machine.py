@@ -8,7 +8,14 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, precondition, rule
+from hypothesis.stateful import (
+    RuleBasedStateMachine,
+    initialize,
+    invariant,
+    precondition,
+    rule,
+    run_state_machine_as_test,
+)
 
 import semibwk
 
@@ -112,5 +119,6 @@ class Books(RuleBasedStateMachine):
         assert self.agent.explain().observations == self.observed
 
 
-TestBooks = Books.TestCase
-TestBooks.settings = settings(max_examples=120, stateful_step_count=40)
+@pytest.mark.parametrize("examples", [20, pytest.param(120, marks=pytest.mark.slow)])
+def test_the_books_follow_any_order_of_calls(examples):
+    run_state_machine_as_test(Books, settings=settings(max_examples=examples, stateful_step_count=40))

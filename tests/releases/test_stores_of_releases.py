@@ -53,6 +53,7 @@ def test_the_first_store_of_format_1(store, fill_from):
 
 @pytest.mark.filterwarnings("error::semibwk.SemiBwKWarning")
 @pytest.mark.parametrize("name", recorded.IN_A_STORE)
+@pytest.mark.slow
 def test_a_store_with_limits_and_an_account(name, store, fill_from):
     fill_from(LATEST)
     expected = json.loads((LATEST / "expected.json").read_text())["redis" if isinstance(store, str) else "sqlite"][name]

@@ -270,6 +270,7 @@ def test_a_publisher_lowers_its_floors_to_keep_a_guarantee():
     assert share_sold(None) < 0.62 and 0.795 < share_sold({"ad": 4000}) < 0.84
 
 
+@pytest.mark.slow
 def test_the_simulator_reports_limits_and_its_bound_keeps_them(sim, tmp_path):
     """A bid of 1 earns 0.25 for 0.5 and a bid of 3 earns 0.5 for 2, so at 3 for a click the best mix earns 0.3333."""
     (tmp_path / "s.toml").write_text("""

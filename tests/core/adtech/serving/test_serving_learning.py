@@ -145,6 +145,7 @@ def test_the_shape_of_the_day_is_learned():
     assert result.days[1:].min() > 0.95
 
 
+@pytest.mark.slow
 def test_a_total_budget_is_spread_until_the_end():
     clock = Clock()
     campaign = Campaign(math.inf, DAY, 20.0, total_budget=1500.0, ends=3 * DAY, clock=clock, seed=0)
