@@ -157,8 +157,8 @@ class Campaign(Service):
     def spent(self) -> float:
         """What this period's bids have cost so far, with what `reconcile` has added and a silence has probably cost.
 
-        Until a first win is reported, unanswered bids are not in it: `metrics()["presumed"]` has the most that they
-        can have cost.
+        Until a first win is reported, unanswered bids are not in it: `metrics()["presumed"]` has what they may have
+        cost.
         """
         return float(self._standing(in_period=True).spent[0])
 
