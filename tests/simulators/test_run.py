@@ -175,7 +175,7 @@ def test_a_run_does_not_silence_the_program_s_own_limit_warnings(scenario, optio
     assert "the limit of 5 was not met" in [str(warning.message) for warning in heard]
 
 
-@pytest.mark.parametrize(("reserves", "is_noted"), [([0, 0.1], True), ([0.5, 0.8, 5], False)])
+@pytest.mark.parametrize(("reserves", "is_noted"), [([0, 0.1], True), ([0, 1e-6, 2e-6], True), (11, False)])
 def test_a_bound_that_the_listed_prices_hold_down_says_so(reserves, is_noted):
     """Bids lie between 0 and 1."""
     shown = str(run("auctions", "random", reserves=reserves, rounds=20, runs=1, jobs=1))

@@ -6,12 +6,13 @@ from collections.abc import Iterator, Sequence
 from semibwk_sim.checks import counted
 from semibwk_sim.experiments.lead import Lead
 from semibwk_sim.experiments.plan import parse_part
-from semibwk_sim.experiments.summary import Outcome, Truth
+from semibwk_sim.experiments.summary import Outcome
 from semibwk_sim.reports import words
 from semibwk_sim.reports.words import figure
 
 _TOO_MANY_RUNS = 1000
 _OVERSPENT = 1.02
+_ALWAYS = 0.999
 _ONE_RUN = "one run cannot tell skill from luck: use --runs 5"
 _NO_BOUND = (
     "With rivals there is no LP bound, since they react to the learner. Each learner meets the same rivals, with the "
@@ -103,10 +104,10 @@ def _surprises(outcomes: Sequence[Outcome]) -> Iterator[str]:
     means = [(one, name, statistics.fmean(one.rewards(name))) for one in outcomes for name in one.records]
     if any(outcome.truth.bound is None for outcome in outcomes):
         yield _NO_BOUND
-    if channel := next((name for outcome in outcomes for name in _at_highest_reserve(outcome.truth)), None):
+    if channel := next((name for outcome in outcomes for name in _short_of_prices(outcome)), None):
         yield (
-            f"The best plan takes the highest price that is listed for {channel}, and the bound covers only the listed "
-            "ones: a higher price may earn more."
+            f"The bound covers only the listed reserves. For {channel}, the best plan takes the highest, or closes it "
+            "at times to save stock, so a higher price may earn more."
         )
     if any((outcome.truth.share_of_bound(mean) or 0.0) >= 1.0005 for outcome, _, mean in means):
         limited = any(outcome.truth.limits for outcome in outcomes)
@@ -117,11 +118,14 @@ def _surprises(outcomes: Sequence[Outcome]) -> Iterator[str]:
     yield from dict.fromkeys(_why_nothing(outcome, name) for outcome, name, mean in means if mean == 0)
 
 
-def _at_highest_reserve(truth: Truth) -> Iterator[str]:
-    if truth.ladders is None or truth.is_buyer:
+def _short_of_prices(outcome: Outcome) -> Iterator[str]:
+    """The channels whose reserves may be too low. Where none of them deters a bid, the best plan takes any."""
+    truth = outcome.truth
+    if outcome.experiment.scenario != "auctions" or truth.ladders is None:
         return
     for channel, atoms in truth.ladders.prices.items():
-        if len(atoms) > 1 and list(atoms)[-1] in truth.policy:
+        shares = [truth.policy.get(atom, 0.0) for atom in atoms]
+        if shares[-1] > 0 or 0 < sum(shares) < _ALWAYS:
             yield channel
 
 
