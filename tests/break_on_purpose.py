@@ -19,7 +19,7 @@ BREAKS = tomllib.loads((ROOT / "tests" / "breaks.toml").read_text(encoding="utf-
 
 
 def run_tests(faults, core):
-    """Nothing is compiled, since each copy of the core would be compiled anew."""
+    """The empty -m lets slow tests run too. Nothing is compiled, since each copy of the core would be compiled anew."""
     tests = [f"tests/{fault['test']}" for fault in faults]
     settings = os.environ | {"PYTHONPATH": str(core), "NUMBA_DISABLE_JIT": "1"}
     command = [sys.executable, "-m", "pytest", "-x", "-m", "", "-p", "no:cacheprovider", *tests]

@@ -8,12 +8,11 @@ and what another campaign has spent of an account.
 
 import inspect
 import json
-import sqlite3
 import sys
 import tempfile
 from pathlib import Path
 
-from keep_release import write
+from keep_release import write, write_sqlite
 
 from semibwk.adtech import Campaign
 from testbed.request_market import Clock
@@ -60,8 +59,7 @@ def keep_store(folder, store):
     wins = buy(second, clock, 2800)
     second.pause(["hats"])
     second.close()
-    sqlite3.connect(store).execute("VACUUM INTO ?", (f"{store}-copy",))
-    write(folder / "store.sqlite.gz", Path(f"{store}-copy").read_bytes())
+    write_sqlite(folder / "store.sqlite.gz", store)
     bills = {"first": PRICE * len(first_wins), "second": PRICE * len(wins)}
     return {"now": clock.now, "bills": bills, "unreported": unreported}
 

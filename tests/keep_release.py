@@ -27,6 +27,12 @@ def write(path, data):
     path.write_bytes(gzip.compress(data, mtime=0))
 
 
+def write_sqlite(path, store):
+    """Copy the store without its free pages."""
+    sqlite3.connect(store).execute("VACUUM INTO ?", (f"{store}-copy",))
+    write(path, Path(f"{store}-copy").read_bytes())
+
+
 def keep_in_rounds(name, folder):
     player = recorded.IN_ROUNDS[name]()
     recorded.play_rounds(player, ROUNDS)
@@ -91,8 +97,7 @@ def fill(store):
 
 def keep_stores(folder, scratch):
     expected = {"sqlite": fill(scratch / "store")}
-    sqlite3.connect(scratch / "store").execute("VACUUM INTO ?", (str(scratch / "copy"),))
-    write(folder / "stores" / "store.sqlite.gz", (scratch / "copy").read_bytes())
+    write_sqlite(folder / "stores" / "store.sqlite.gz", scratch / "store")
     with RedisServer(scratch) as server, server.client() as client:
         expected["redis"], keys = fill(server.url), {}
         for key in client.scan_iter():

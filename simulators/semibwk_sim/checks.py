@@ -40,9 +40,9 @@ def unknown(what: str, name: object, known: Iterable[str]) -> SemiBwKError:
     names = list(known)
     nearest = difflib.get_close_matches(str(name), names, n=1)
     choices = ", ".join(names[:30])
-    remedy = f"choose from {choices}"
-    if nearest:
-        remedy = f"did you mean {nearest[0]!r}?" + f" The choices are {choices}" * (1 < len(names) <= _FEW_NAMES)
+    remedy = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {choices}"
+    if nearest and 1 < len(names) <= _FEW_NAMES:
+        remedy += f" The choices are {choices}"
     return SemiBwKError(f"unknown {what} {name!r}: {remedy}")
 
 

@@ -119,7 +119,10 @@ def _surprises(outcomes: Sequence[Outcome]) -> Iterator[str]:
 
 
 def _short_of_prices(outcome: Outcome) -> Iterator[str]:
-    """The channels whose reserves may be too low. Where none of them deters a bid, the best plan takes any."""
+    """The channels for which the best plan takes the highest reserve, or is open only part of the time.
+
+    The second case is that of reserves which are all below the bids. They then earn alike, so the plan may name any.
+    """
     truth = outcome.truth
     if outcome.experiment.scenario != "auctions" or truth.ladders is None:
         return
